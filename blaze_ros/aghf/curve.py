@@ -92,7 +92,7 @@ class BoundaryConditions:
             states[order, :, -end] = value
 
     def setters(self, duration: float) -> Floats:
-        """The boundary values (n, conditions) in normalised time t / T: each times the duration T [s] to its order."""
+        """The boundary values (n, conditions) in normalised time t / T: a k-th derivative times `duration`ᵏ."""
         return self.values if self.at_rest else self.values * duration**self.orders
 
     def drift(self, duration: float) -> Floats:
@@ -138,7 +138,7 @@ class Basis:
 
 
 def clustered_times(evenly: Floats, order: int = 0) -> Floats:
-    """Times in [0, 1] that cluster at both ends, mapped from even ones, or that map's derivative of some `order`."""
+    """Times in [0, 1] that cluster at both ends, as a function of the times `evenly`, or its `order`-th derivative."""
     angles = np.pi * evenly
     linear = (evenly, 1.0, 0.0)[order]
     cosine = (1 - np.cos(angles), np.pi * np.sin(angles), np.pi**2 * np.cos(angles))[order]

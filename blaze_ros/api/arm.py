@@ -82,8 +82,8 @@ class Arm:
     Commands run in their order. One that fails raises BlazeError once the arm rests, and drops those behind it.
 
     Args:
-        robot: A built-in robot's name, a path or a map, as for a `Planner`.
-        parameters: The two nodes' parameters, as nested maps.
+        robot: A built-in robot's name, a path or a dict, as for a `Planner`.
+        parameters: The two nodes' parameters, as nested dicts.
         files: ROS parameter files. `parameters` override them.
         clock, start_loop: The runtime's time and threads, and what starts the torque loop. Tests step both.
 
@@ -169,7 +169,7 @@ class Arm:
         replan: bool = False,
         wait: bool = True,
     ) -> None:
-        """Move to any one of some goals. With `replan`, a path that the scene blocks meanwhile is planned again."""
+        """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked."""
         runtime = self._runtime
 
         def problem_from(q: Floats) -> Problem:
@@ -187,14 +187,14 @@ class Arm:
         self.run([steps.grip(position, around=around)], wait=wait)
 
     def plan(self, steps: Sequence[steps.StepLike]) -> TaskResult:
-        """Plan a task from where the arm rests once its commands are done. Nothing moves for it."""
+        """Plan a task of `steps` without moving, from where the arm rests after its queued motion commands."""
         runtime = self._runtime
         runtime.wait()
         with runtime.request(may_move=False) as request:
             return self._plan_task(steps, None, runtime.executor.run(runtime.manager.wait_for_rest, request))
 
     def run(self, what: Sequence[steps.StepLike] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
-        """Carry out a list of steps, or a result of `plan`. All of it is certified again before any motion."""
+        """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves."""
         runtime = self._runtime
         with runtime.request() as request:
             if isinstance(what, TaskResult | PlanResult) and not what.success:
@@ -216,7 +216,10 @@ class Arm:
 
     @contextmanager
     def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
-        """A `with` block in which the arm follows commands, each for at most `timeout` [s]. Leaving it brakes."""
+        """A context manager that yields a `Servo` for jogging the arm in real time. Leaving it brakes the arm.
+
+        Each command is followed for at most `timeout` [s].
+        """
         keys = self._parameters.keys.moveit_servo
         seconds = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
         unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
@@ -229,7 +232,7 @@ class Arm:
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:
-        """A `with` block in which the arm can be led by hand. Raises BlazeError if the guiding ended early."""
+        """A context manager within which the arm can be guided by hand. Raises BlazeError if that ended early."""
         runtime = self._runtime
         guiding = HandGuiding()
         with runtime.servoing() as request:
@@ -286,7 +289,7 @@ class Arm:
         runtime.executor.run(runtime.controller.zero_sensors)
 
     def wait(self) -> None:
-        """Wait until every command is done. Raises the error of the first that failed."""
+        """Wait until every queued motion command is done. Raises the error of the first that failed."""
         self._runtime.wait()
 
     def stop(self) -> None:
@@ -294,7 +297,7 @@ class Arm:
         self._runtime.stop()
 
     def reset(self) -> None:
-        """Clear a fault. Raises BlazeError if it stays."""
+        """Clear the controller's fault, so that the arm may move again. Raises BlazeError if the fault stays."""
         self._runtime.executor.run(self._runtime.controller.reset)
 
     @property

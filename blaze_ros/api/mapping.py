@@ -24,7 +24,7 @@ from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 
 class Map:
-    """The cells that cameras have seen to be occupied. In a scene they are the obstacle `<octomap>`."""
+    """A scene's occupancy map: the voxels that cameras have seen occupied, as the obstacle `<octomap>`."""
 
     def __init__(self, monitor: SceneMonitor) -> None:
         self._monitor = monitor
@@ -39,7 +39,7 @@ class Map:
     def configure(
         self, *, resolution: float = DEFAULT_RESOLUTION, radius: float = 0.0, unknown_is_occupied: bool = False
     ) -> None:
-        """Set the map's cell size and radius [m], and whether unseen space counts as occupied, for the next frames."""
+        """Set the occupancy map's cell size and radius [m], and whether unseen space is occupied, for new frames."""
         settings = MapSettings(
             schema.validate(RESOLUTION, resolution, ["resolution"]),
             schema.validate(schema.NOT_NEGATIVE, radius, ["radius"]),
@@ -93,7 +93,7 @@ class Map:
         *,
         resolution: float | None = None,
     ) -> None:
-        """Replace the map by some points (..., 3) [m] or a file, in a frame at a `pose`. Nothing is filtered out."""
+        """Replace the occupancy map by points (..., 3) [m] or a file, at `pose`. The robot is not filtered out."""
         keys = {"file": os.fspath(source)} if isinstance(source, str | os.PathLike) else {"points": source}
         position, orientation = split_pose(checked_pose(pose))
         placed = without_none(position=position, orientation=orientation, resolution=resolution)
@@ -102,14 +102,14 @@ class Map:
             state.set_map(self._before_a_frame(voxel_map))
 
     def clear(self) -> None:
-        """Remove all cells from the map."""
+        """Remove all cells from the occupancy map."""
         with self._editing() as state:
             state.set_map(self._before_a_frame(None))
 
     def open_region(
         self, pose: ArrayLike, *, box: ArrayLike | None = None, sphere: float | None = None, name: str = ""
     ) -> None:
-        """Clear the map within a box or a sphere at a `pose`. With a `name`, it stays clear until `close_region`."""
+        """Clear the occupancy map in a box or sphere at `pose`. With a `name`, it stays so until `close_region`."""
         shape = schema.validate(
             schema.converted(schema_of(RegionKeys), RegionKeys.solid), without_none(box=box, sphere=sphere)
         )

@@ -61,7 +61,7 @@ class Planner:
     """A motion planner for a robot in its editable `scene`, with a real arm's safety margins. It is thread-safe.
 
     Args:
-        robot: As `robot` in a problem file: a built-in name, a path or a map. Or the robot of a problem.
+        robot: As `robot` in a problem file: a built-in name, a path or a dict. Or the robot of a problem.
         group: The SRDF's group that moves, if that is not the arm.
         settings: Keys of a problem file's `settings`, which are laid over the node's defaults.
     """

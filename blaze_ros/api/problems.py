@@ -35,7 +35,7 @@ def vary(
 
     Args:
         goals: Several goals in place of one, any of which will do.
-        path: A path constraint. An empty map takes the constraints away.
+        path: A path constraint. An empty dict takes the constraints away.
         settings: The keys of `settings` that change. The others keep their values.
         scene: The scene whose present state the problem is to have.
 

@@ -37,7 +37,7 @@ class Scene:
     """The objects around a robot and in its hand, and where its fingers are. Any thread may read and edit it.
 
     Poses are in the base frame, and an object's is that of its first shape. An edit that raises has changed nothing.
-    `map` has what cameras have seen.
+    `map` is the occupancy map of what cameras have seen.
     """
 
     def __init__(self, robot: Robot, clock: Clock | None = None) -> None:
@@ -104,7 +104,7 @@ class Scene:
             state.move(name, new @ invert(self._standing(name).solids[0].pose))
 
     def remove(self, name: str) -> None:
-        """Take an object out of the world."""
+        """Remove the collision object of this `name` from the planning scene."""
         with self._editing(name) as state:
             self._standing(name)
             state.remove(name)

@@ -30,7 +30,7 @@ _VECTOR = schema.list_of(schema.FINITE, 3)
 
 
 class Servo:
-    """A stream of commands for the arm, in SI units. None waits for the arm, and each returns the newest `status`.
+    """The interface for jogging the arm in real time, in SI units. No command blocks, and each returns `status`.
 
     A command counts until the next, or for the timeout. One that is not valid brakes the arm, and raises BlazeError.
     """
@@ -61,7 +61,7 @@ class Servo:
         return self._command(make)
 
     def joint_velocities(self, velocities: Joints) -> ServoStatus:
-        """Move the joints at velocities [rad/s], given as a list for all joints or as a map by name."""
+        """Move the joints at velocities [rad/s], given as a list for all joints or as a dict by name."""
         names = self._robot.joint_names
         check = schema.per_joint(names, schema.FINITE, np.zeros(len(names)))
         return self._command(lambda: JointVelocityCommand(schema.validate(check, velocities, ["velocities"])))
@@ -143,7 +143,7 @@ class Guide:
 
 
 def vector(value: ArrayLike, called: str) -> Floats:
-    """A value as three finite numbers (3,). Raises BlazeError, in which the value is `called` by a name."""
+    """A value as three finite numbers (3,). Otherwise raises BlazeError, whose message names it as `called`."""
     return np.array(schema.validate(_VECTOR, value, [called]))
 
 

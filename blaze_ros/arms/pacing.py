@@ -1,4 +1,4 @@
-"""Holding a simulation to the wall clock."""
+"""Pacing a simulation so that it runs in real time."""
 
 import time
 
@@ -6,7 +6,7 @@ MAX_LAG = 0.2  # s that a simulation catches up on after the machine has starved
 
 
 class Pacer:
-    """A timer that holds a loop to the wall clock. A loop that is behind catches up by at most MAX_LAG."""
+    """A timer that paces a loop in real time. A loop that is behind catches up by at most MAX_LAG seconds."""
 
     def __init__(self) -> None:
         self._began = time.monotonic()

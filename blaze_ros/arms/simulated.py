@@ -62,7 +62,10 @@ class SimulationSettings:
 
 
 def start_positions(robot: Robot, start: Any) -> Floats:
-    """A simulated arm's first joint positions (n,), from a pose's name or numbers. An undefined "home" is near 0."""
+    """A simulated arm's first joint positions (n,) for `start`: an SRDF pose's name, or a number per joint.
+
+    If the SRDF has no pose "home", that name means 0 for each joint, clamped to its limits. Raises BlazeError.
+    """
     limits = robot.limits
     neutral: Floats = np.clip(0.0, limits.lower, limits.upper)
     if start == "home" and all(pose.name.lower() != "home" for pose in robot.srdf.poses):

@@ -1,4 +1,4 @@
-"""Making contact exemptions for the parts that a body is too near at an end of its motion."""
+"""Making contact exemptions, which let a body start or end a motion closer to an obstacle than its clearance."""
 
 from collections.abc import Callable, Iterable
 from enum import Enum, auto

@@ -46,12 +46,12 @@ def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
 
 
 def is_near_contact(world: World, q: Floats) -> bool:
-    """Whether, at q (n,), a body is within about 1 mm of the margin that covers tracking error at rest."""
+    """Whether any collision pair at q (n,) is inside, or about 1 mm from, its tracking-error margin at rest."""
     return bool(world.floor_margins.any() and world.within(q, _near_contact_gaps(world)))
 
 
 def floor_exemptions(world: World, q: Floats) -> list[Exemption]:
-    """The contact exemptions that let a motion begin or end at q (n,), inside the tracking margin at rest."""
+    """The contact exemptions that let a motion begin or end at q (n,), inside the tracking-error margin at rest."""
     if not world.floor_margins.any():
         return []
     return exemptions_for(map(NearPart.with_depth, near_parts(world, q, _near_contact_gaps(world))), _floor_exemption)

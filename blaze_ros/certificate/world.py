@@ -131,7 +131,7 @@ class World(LoadedRobot):
         return min(faults, key=lambda fault: fault.value - fault.limit).cause if faults else None
 
     def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
-        """The contacts within their pair's `clearances` (P,) [m] at q (n,), or else any bodies inside a mesh."""
+        """The contacts at q (n,) that are closer than `clearances` (P,) [m], or else any bodies inside a mesh."""
         return self.within(q, clearances) or self.enclosed_bodies(q)
 
     def within(self, q: Floats, clearances: Floats) -> list[Contact]:
@@ -186,7 +186,7 @@ class World(LoadedRobot):
     def placement(self, frames: Floats, case: AllowanceCase = "at_speed") -> PlacedGeometry:
         """All collision geometry as the compiled queries take it, given the joints' frames (n + 1, 4, 3).
 
-        `case` selects which allowance of each contact exemption applies.
+        `case` names the allowance of each contact exemption to apply: "at_speed", "at_rest" or "at_floor".
         """
         at_rest = np.zeros(len(frames) - 1)
         packed = packed_exemptions(self.exemptions, case)

@@ -60,7 +60,7 @@ class ObstacleBlock:
         self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[SolidGroup]] = {}
 
     def parts(self, named: Set[str], patterns: frozenset[str]) -> list[SolidGroup]:
-        """The solids in groups: one for each `named` obstacle, and one for each set of matched `patterns`."""
+        """The solids grouped by collision rules: one group for each `named` obstacle and each set of glob matches."""
         if not (named or patterns) or len(self.serials) == 1:
             return [self._whole]
         named_here = self._name_set.intersection(named)

@@ -24,7 +24,7 @@ MIN_PRESENT = 0.5  # the fraction of a pool's obstacles that must be in the scen
 
 
 class BlockUse(NamedTuple):
-    """A scene's use of cached obstacle arrays: the `block`, and flags (S,) of its solids that are `gone`, if any."""
+    """A `block` of cached obstacle arrays, with flags `gone` (S,) for any solids that a scene no longer has."""
 
     block: ObstacleBlock
     gone: Flags | None = None

@@ -114,14 +114,17 @@ def box_tree(leaves: Floats, members: Ints) -> BoxTree:
 
 
 def root_joint_key(chain: Chain) -> bytes:
-    """A cache key made of the positions of a robot's first joints, which decide a plane obstacle's solid side."""
+    """The origins of the joints on a robot's base, as bytes, for use as a cache key of obstacle arrays.
+
+    Those arrays depend on them, since a plane obstacle is a half-space on the side that faces away from these joints.
+    """
     return bytes(chain.placements[chain.parents == 0, 3].tobytes())
 
 
 def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh | Voxels, Floats]:
     """The shape that stands for an obstacle's solid in collision checks, and its pose (4, 4) in the base frame.
 
-    A cone becomes a mesh. A plane becomes a large box on the side away from the robot, so the way out is known.
+    A cone becomes a mesh. A plane becomes a large box on the side away from the robot, which acts as a half-space.
     """
     if isinstance(solid.shape, Voxels):
         return solid.shape, solid.pose

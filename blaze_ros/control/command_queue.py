@@ -59,7 +59,7 @@ class CommandQueue:
         self.waiting = None
 
     def may_extend(self, number: int) -> bool:
-        """Whether the servo's stream of commands with this `number` may move the arm. Once stopped, it never may."""
+        """Whether the jogging servo's command stream `number` may move the arm. A stopped stream never may."""
         is_free = not (self.fault or self.waiting or self.pending_outcome) and number > self._last_stopped
         return is_free and (self.running is None or self.running.number == number)
 

@@ -100,7 +100,7 @@ class ContactDetector:
         self._observer = None
 
     def expect(self, change: Floats, until: float) -> None:
-        """Suspend contact detection until a time [s], if an expected `change` of torque (n,) [N·m] could trigger it."""
+        """Suspend contact detection `until` a time [s], if an expected torque `change` (n,) [N·m] could trip it."""
         if (np.abs(change) > MUTING_CHANGE * self._thresholds).any():
             self._muted_until = until + OBSERVER_SETTLING
 

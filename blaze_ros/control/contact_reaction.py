@@ -34,7 +34,7 @@ class ContactReaction:
         self.at_rest |= self.progress > MAX_DURATION
 
     def brake(self) -> None:
-        """Do nothing, since a set point that gives way to a contact already lets the controller damp the arm."""
+        """Do nothing: after a contact the set point follows the arm, so the controller already damps its motion."""
 
     def _at(self, state: ArmState) -> Reference:
         still = np.zeros_like(state.position)

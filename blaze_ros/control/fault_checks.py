@@ -56,9 +56,10 @@ class FaultChecks:
         return None if bound is None else self._beyond_norm(errors, bound.at_speed, ControlFault.NOT_HELD)
 
     def check_blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
-        """A fault if the joint with the most `external` torque (n,) [N·m], for its limit, is held back and stalls.
+        """A fault if an external torque stalls a joint behind its set point, or else None.
 
-        The law couples the joints, so a blocked one need not be the one with the largest error.
+        Only the joint with the most `external` torque (n,) [N·m] relative to its limit is tested. The control law
+        couples the joints, so a blocked one need not be the one with the largest error.
         """
         j = int((np.abs(external) / self._plant.limits.torque).argmax())
         lag = joint_difference(self._plant.urdf, reference.position, state.position)[j]

@@ -64,7 +64,7 @@ class PassivityLaw:
         self.bias = self._saved_bias
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The joint torques (n,) [N·m], within limits, that track `reference` from q and v, after `step` [s]."""
+        """The joint torques (n,) [N·m], within limits, that track `reference` from q, v. `step` is the cycle [s]."""
         actuators = self._plant.actuators
         convergence = self._gains.convergence
         v_r = reference.velocity + convergence * joint_difference(self._plant.urdf, reference.position, q)

@@ -51,7 +51,7 @@ class LoadEstimator:
         self._steady_time = -SETTLING_TIME  # s for which the average has run
 
     def begin_motion(self, q: Floats, estimate: Floats) -> None:
-        """Add to the load's mass what hangs from the arm at rest at q (n,), by the external torque `estimate`."""
+        """Raise the load's mass by any weight that the external torque `estimate` (n,) shows at rest at q (n,)."""
         self._observed = self.mass
         self._per_kg = self._load.gravity_torque(q)
         missing, residual = self._fit(self._per_kg, estimate - self._offset)
@@ -60,7 +60,7 @@ class LoadEstimator:
         self._resting_mass = self.mass
 
     def update(self, state: ArmState, acceleration: Floats, estimate: Floats, modelled: float) -> None:
-        """Update the load's mass from an external torque `estimate` (n,) [N·m], with `modelled` kg in the model."""
+        """Update the load's mass from an external torque `estimate` (n,) [N·m], with `modelled` kg as the payload."""
         step = self._advance(state)
         follows = 1 - math.exp(-OBSERVER_GAIN * step)
         self._observed += follows * (modelled - self._observed)

@@ -28,16 +28,16 @@ class ControlLaw(Protocol):
     """The interface of a feedback controller that turns a set point and a measured state into joint torques."""
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The joint torques (n,) [N·m], within limits, that track `reference` from q and v, after `step` [s]."""
+        """The joint torques (n,) [N·m], within limits, that track `reference` from q, v. `step` is the cycle [s]."""
 
     def restart(self, offset: Floats) -> None:
-        """Reset what the controller has adapted, to a known shortfall `offset` (n,) [N·m] of the model's torque."""
+        """Reset the adaptive torque term to `offset` (n,) [N·m]: the measured minus the modelled holding torque."""
 
     def save_bias(self) -> None:
-        """Save what the controller has adapted so far. Call it while the arm rests and touches nothing."""
+        """Save the controller's adaptive torque term. Call it while the arm rests and touches nothing."""
 
     def restore_bias(self) -> None:
-        """Restore the controller's last saved adaptation, since what it learnt later may be an obstacle's push."""
+        """Restore the last saved adaptive torque term, since it may have adapted to a contact force since then."""
 
 
 class ReferenceSource(Protocol):

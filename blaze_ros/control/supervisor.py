@@ -1,4 +1,4 @@
-"""The supervisor: it decides what the law tracks, and stops the arm when anything is wrong."""
+"""The safety supervisor, which chooses the torque controller's set point and stops the arm on a fault."""
 
 import math
 from dataclasses import dataclass, replace
@@ -75,7 +75,11 @@ class Supervisor:
         self.restart(state, np.zeros_like(state.position))
 
     def restart(self, state: ArmState, torque_offset: Floats) -> None:
-        """Clear any fault, and hold the arm at `state`. `torque_offset` (n,) is the model's known shortfall [N·m]."""
+        """Clear any fault, and hold the arm at the joint positions of `state`.
+
+        `torque_offset` (n,) [N·m] is the measured holding torque minus the dynamic model's. The controller's adaptive
+        torque term starts from it.
+        """
         self.commands.fault = None
         self.mode = SupervisorMode.HOLDING
         self.source: ReferenceSource = self._motion(ReferencePath.straight(state.position))
@@ -113,7 +117,7 @@ class Supervisor:
             self._settled_at = self._time
 
     def extend(self, command: TrajectoryCommand) -> bool:
-        """Switch to the servo's next short trajectory, if it continues the set point. Returns whether it did."""
+        """Switch to the jogging servo's next trajectory if it continues the set point. Returns whether it did."""
         is_in_control = self.mode in (SupervisorMode.HOLDING, SupervisorMode.FOLLOWING)
         if not (is_in_control and self.commands.may_extend(command.number)):
             return False
@@ -134,7 +138,7 @@ class Supervisor:
             self.commands.finish()
 
     def carry(self, payload: Floats) -> None:
-        """Ramp the controller's model to a new payload, as inertial parameters (n, 10), without seeing a contact."""
+        """Ramp the dynamic model to a new `payload`, as inertial parameters (n, 10), without a contact alarm."""
         change = self.payload.change(payload, self.reference.position, resting=self.source.at_rest)
         self.detector.expect(change, until=self._time + self.payload.remaining)
         if change.any():

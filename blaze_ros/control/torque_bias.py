@@ -29,7 +29,10 @@ class TorqueBias:
         self._before_motion = None
 
     def note_new_load(self, estimate: Floats) -> None:
-        """Measure the torque bias again after a load is declared, unless the arm has moved: it was held all along."""
+        """Restart the bias from the external torque `estimate` (n,) [N·m] after a payload is declared.
+
+        It does nothing once the arm has moved, or if the sensors' offsets were given.
+        """
         if self._is_provisional:
             self.begin()
             self.value = estimate

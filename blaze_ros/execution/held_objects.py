@@ -1,4 +1,4 @@
-"""Comparing what a goal says that the arm holds with what it does hold."""
+"""Comparing the attached objects in a goal with those in the planning scene."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ SAME_PLACE = 0.001  # m, and about as many rad
 
 
 def check_same_held(asked: Mapping[str, HeldObject], held: Mapping[str, HeldObject]) -> None:
-    """Raise Refusal unless a goal's held objects are the scene's, since the controller carries those of the scene."""
+    """Raise Refusal unless a goal's attached objects are the planning scene's, which the controller compensates."""
     for name in sorted(held.keys() | asked.keys()):
         if difference := _difference(asked.get(name), held.get(name)):
             raise Refusal(

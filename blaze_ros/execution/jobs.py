@@ -38,7 +38,10 @@ logger = logging.getLogger("blaze_ros")
 
 
 def run_job(job: Job, cancel: threading.Event, now: Callable[[], float]) -> CertifiedMotion | CheckResult | Refusal:
-    """Do a job and return its answer or refusal. Setting `cancel` ends it early, and `now` is the clock."""
+    """Run a planning or collision checking `job`, and return its result or refusal. `cancel` ends it early.
+
+    `now` is a function that gives the time [s].
+    """
     try:
         if isinstance(job, PlanJob):
             return _plan(job, cancel)

@@ -39,7 +39,7 @@ class MotionSource(Protocol):
     """The source of the certified motion for a goal that is being executed. Each method may raise BlazeError."""
 
     def snapshot(self) -> SceneSnapshot:
-        """The newest version of the scene, with the robot as it is in that."""
+        """The newest version of the planning scene, with the robot at that version's gripper opening."""
 
     def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""

@@ -83,15 +83,16 @@ class ExecutionParameters:
 
     @property
     def bound(self) -> TrackingBound | None:
-        """The certified joint error, which a running motion must stay within. None if no error is certified."""
+        """The bound on joint tracking error for which motions are proved safe, or None if none is allowed for."""
         return self.settings.tracking_bound if self.settings.tracking_error else None
 
     def contract(
         self, scene: Scene, settings: Settings | None = None, *, lease: str = "", seconds: float = 0.0
     ) -> ExecutionContract:
-        """The contract of a motion that was certified in a scene, perhaps under settings of its own.
+        """The assumptions that the controller must enforce for a motion that was certified in `scene`.
 
-        A step of the servo needs no `lease` and no `seconds`, since it ends at rest.
+        `settings` are the motion's own, if it has any. `lease` names the motion, which may run for `seconds` unless
+        renewed. A servo trajectory needs neither, since it ends at rest.
         """
         return ExecutionContract(
             lease=lease,

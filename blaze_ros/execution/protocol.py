@@ -61,7 +61,7 @@ class LeaseRenewal(NamedTuple):
 
 
 class ServoStep(NamedTuple):
-    """One step of the servo: a certified way from the reference to a rest, which the next step replaces.
+    """One short trajectory of the jogging servo, certified from the set point to a stop. The next replaces it.
 
     Attributes:
         serial: Its name in reports.
@@ -81,7 +81,7 @@ class ServoStep(NamedTuple):
 
 
 class ServoReport(NamedTuple):
-    """What the controller tells the servo of the arm.
+    """The controller's report of the arm's state to the jogging servo.
 
     Attributes:
         external: The estimated torque from outside (n,) [N·m].
@@ -109,7 +109,7 @@ class ServoReport(NamedTuple):
 
 
 def encode(message: ExecutionContract | LeaseRenewal | ServoStep | ServoReport) -> str:
-    """The JSON text of a message."""
+    """The JSON text of a message between the planner and the controller."""
     return json.dumps({"version": VERSION, **_plain(message)})
 
 
@@ -125,7 +125,7 @@ def decode(kind: type[Message], text: str) -> Message:
 
 
 def reply_to(outcome: Outcome) -> ControllerResult:
-    """The monitor's view of how a goal has ended at the controller."""
+    """The controller's `outcome` of a trajectory, as the result code that the execution monitor takes."""
     if outcome.cause and outcome.cause.kind is ControlFault.NOT_AT_START:
         return ControllerResult.NOT_AT_START
     replies = {

@@ -59,7 +59,7 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
 
 
 def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> TimeSpan | None:
-    """The span of a running trajectory that the first of some `points` repeat, or None unless two or more do."""
+    """The time span of the `running` trajectory that `points` begin by repeating, or None if under two do."""
     if points.velocities is None or points.accelerations is None or points.times[0]:
         return None
     same = np.abs(joint_difference(urdf, running.positions, points.positions[0])).max(axis=1) < SAME

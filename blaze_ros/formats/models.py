@@ -30,7 +30,7 @@ class Depends(Generic[T_co]):
 
 @dataclass(frozen=True)
 class Key:
-    """The declaration of one key of a YAML map, kept in the metadata of a dataclass's field.
+    """The declaration of one key of a YAML mapping, kept in the metadata of a dataclass's field.
 
     Attributes:
         check: Validates and converts its value.
@@ -38,7 +38,7 @@ class Key:
         default: Its default as a user would write it, or None if it has none.
         about: Its meaning, with units, for users.
         example: A value as YAML, for a key without a default.
-        group: The dataclass that declares its own keys, if its value is a map.
+        group: The dataclass that declares its own keys, if its value is a mapping.
     """
 
     check: Check[object] | Depends[object]
@@ -63,7 +63,7 @@ def optional_key(check: Check[T] | Depends[T], *, about: str = "", example: str 
 
 
 def group_key(model: type[T], *, about: str) -> T:
-    """A dataclass field for a nested YAML map, whose keys the dataclass `model` declares. None may be required."""
+    """A dataclass field for a nested YAML mapping, whose keys the dataclass `model` declares. None may be required."""
     check = Depends(lambda context: schema_of(model, context))
     return cast(T, _field(Key(check, default=defaults_of(model), about=about, group=model)))
 
@@ -98,7 +98,7 @@ def describe_key(model: type, path: Sequence[str]) -> str:
 
 
 def schema_of(model: type[T], context: object = None) -> Check[T]:
-    """A validator that turns a YAML map into an instance of the dataclass `model`, by the keys that it declares.
+    """A validator that turns a YAML mapping into an instance of the dataclass `model`, by the keys that it declares.
 
     `context`, such as the robot, is passed to each field's validator that `Depends` on it.
     """

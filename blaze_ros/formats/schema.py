@@ -1,4 +1,4 @@
-"""Checks of single values, lists and maps, as voluptuous validators. Keys and choices may be in any letter case.
+"""Checks of single values, lists and dicts, as voluptuous validators. Keys and choices may be in any letter case.
 
 A check takes a value as it was written, and returns it converted or raises `vol.Invalid`. Its message names the value
 and what would be valid, and voluptuous adds the path of keys. `models` makes a check of a whole dataclass.
@@ -67,7 +67,7 @@ def is_word(value: object, word: str) -> bool:
 
 
 def respell_keys(value: Mapping[T, U], known: Collection[str]) -> dict[T | str, U]:
-    """A copy of a map whose keys have the letter case of the `known` names. Raises `vol.Invalid` if two clash."""
+    """A copy of a dict whose keys have the letter case of the `known` names. Raises `vol.Invalid` if two clash."""
     respelled: dict[T | str, U] = {}
     for written, entry in value.items():
         key = match_spelling(written, known)
@@ -80,7 +80,7 @@ def respell_keys(value: Mapping[T, U], known: Collection[str]) -> dict[T | str, 
 def record(
     checks: Mapping[str, Check[T]], required: Collection[str] = (), defaults: Mapping[str, object] | None = None
 ) -> Check[dict[str, T]]:
-    """A validator of a YAML map that may have only the given keys, in any letter case.
+    """A validator of a YAML mapping that may have only the given keys, in any letter case.
 
     Args:
         checks: of each key's value.
@@ -133,7 +133,7 @@ def optional_list(item: Check[T], most: int) -> Check[list[T]]:
 
 
 def map_of(item: Check[T]) -> Check[dict[str, T]]:
-    """A validator of a map with any names as its keys, whose values each pass `item`."""
+    """A validator of a dict with any names as its keys, whose values each pass `item`."""
 
     def check(value: object) -> dict[str, T]:
         if not isinstance(value, Mapping):
@@ -148,12 +148,12 @@ def per_joint(
     item: Check[float] | Sequence[Check[float]],
     default: NDArray[np.float64] | None = None,
 ) -> Check[NDArray[np.float64]]:
-    """A validator that makes an array (joints,) of a list in joint order, or of a map by joint name.
+    """A validator that makes an array (joints,) of a list in joint order, or of a dict by joint name.
 
     Args:
         joints: their names.
         item: the check of every value, or one for each joint.
-        default: (joints,), for those that a map leaves out. Without it, a map must have all.
+        default: (joints,), for those that a dict leaves out. Without it, a dict must have all.
     """
     items = [item] * len(joints) if callable(item) else item
 

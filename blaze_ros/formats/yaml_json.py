@@ -62,7 +62,7 @@ _Dumper.yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 
 
 def as_yaml(document: object) -> str:
-    """The YAML text of some maps, lists and scalars, quoted so that it reads back unchanged."""
+    """The YAML text of some dicts, lists and scalars, quoted so that it reads back unchanged."""
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
 
 

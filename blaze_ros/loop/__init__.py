@@ -1,1 +1,1 @@
-"""The torque loop: a supervisor and an arm, in a process of their own."""
+"""The real-time control loop, which runs the safety supervisor and an arm's driver in a process of its own."""

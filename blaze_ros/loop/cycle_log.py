@@ -1,4 +1,4 @@
-"""The loop's cycles as rows of numbers, and the CSV files that hold them."""
+"""The control loop's log, with a row of numbers for each cycle, and the CSV files that hold it."""
 
 import csv
 from collections import deque

@@ -52,7 +52,7 @@ class RenewLease(NamedTuple):
 
 
 class ExtendTrajectory(NamedTuple):
-    """A message to the control loop: the servo's next short trajectory. Those of one stream differ in `serial`."""
+    """A message to the control loop: the jogging servo's next short trajectory, numbered by `serial`."""
 
     serial: int
     command: TrajectoryCommand

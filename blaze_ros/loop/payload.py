@@ -1,4 +1,4 @@
-"""The torque loop's payload: the one that it is told of, and a load that it weighs."""
+"""The control loop's payload: the declared one, and the estimate of a load whose mass is unknown."""
 
 import math
 
@@ -43,7 +43,10 @@ class LoopPayload:
         self._arm.set_attached_objects(carry.attached)
 
     def update(self, state: ArmState, torque: Floats | None) -> None:
-        """Go on weighing the load after a control cycle that commanded `torque` (n,) [N·m], and update the driver's."""
+        """Update the estimate of the load's mass after a control cycle, and pass the payload to the arm's driver.
+
+        `torque` (n,) [N·m] is that cycle's command, or None if there was none.
+        """
         estimator = self._estimator
         if estimator and not estimator.is_weighed and state.age == 0 and torque is not None:
             self._weigh(estimator, state)

@@ -1,4 +1,4 @@
-"""Writing the loop's cycles to files, in the loop's parent and on a thread of its own."""
+"""Writing the control loop's log to files, on a separate thread of the loop's parent process."""
 
 import logging
 import os

@@ -1,4 +1,4 @@
-"""The arm as a controller sees it: its state and its rigid-body dynamics. Joint arrays are (n,), in SI units."""
+"""An arm's measured joint state, and its rigid-body dynamics for control. Joint arrays are (n,), in SI units."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Dynamics(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """The model of an arm that a controller or a simulation needs. `gravity` is in the base frame [m/s²]."""
+    """An arm's URDF, limits and actuators, for control or simulation. `gravity` is in the base frame [m/s²]."""
 
     urdf: Urdf
     limits: Limits

@@ -28,7 +28,7 @@ def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float
 def pose_from(
     rotation: ArrayLike | None = None, position: ArrayLike | None = None, *, base: Floats = _IDENTITY
 ) -> Floats:
-    """The homogeneous transform (4, 4) of a rotation (3, 3) and a position (3,) [m]. For None, `base` has that part."""
+    """The transform (4, 4) of a `rotation` (3, 3) and a `position` (3,) [m]. One that is None comes from `base`."""
     pose = base.copy()
     if rotation is not None:
         pose[:3, :3] = rotation

@@ -55,13 +55,13 @@ class Settings:
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
     def for_planning(self) -> "Settings":
-        """The settings that a new motion is planned under: each joint without a jerk limit has `default_jerk`."""
+        """A copy of these settings for planning, in which joints without a jerk limit have `default_jerk`."""
         jerk = np.where(np.isinf(self.limits.jerk), self.default_jerk, self.limits.jerk)
         return replace(self, limits=replace(self.limits, jerk=jerk))
 
 
 def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
-    """The settings with position limits widened to a `start` (n,) that is up to 0.01 rad past them.
+    """A copy of `settings` whose position limits include a `start` (n,) that is up to 0.01 rad beyond them.
 
     A motion may then come back from there, but go no further out.
     """

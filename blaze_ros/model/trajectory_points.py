@@ -31,7 +31,7 @@ class TrajectoryPoints:
     def mapped(
         self, of_positions: Callable[[Floats], Floats], of_rates: Callable[[Floats], Floats] | None = None
     ) -> "TrajectoryPoints":
-        """A copy of the points with a function applied to each array, such as to pick joints. It has no effort.
+        """A copy of the points with a function applied to each array, such as to pick joints. Efforts are dropped.
 
         `of_rates` is the function for the velocities and accelerations, if that is not `of_positions`.
         """

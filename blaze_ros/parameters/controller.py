@@ -61,7 +61,7 @@ class ControllerParameters:
 
 
 def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, object]]:
-    """The robot, and all parameters as nested maps. Those `given` override the profile of a real arm."""
+    """The robot, and the controller's parameters as nested dicts: those `given`, over the defaults for its arm."""
     robot = load_named_robot(lay_over_defaults(ControllerKeys, given))
     profile = hardware_profile(flattened(given), robot)
     return robot, lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))

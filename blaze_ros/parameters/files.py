@@ -1,4 +1,4 @@
-"""Reading and merging ROS parameter files: the profile of each kind of arm, and the user's files over it."""
+"""Reading and merging ROS parameter files: the defaults ("profile") for each kind of arm, and the user's files."""
 
 import difflib
 import logging
@@ -48,14 +48,14 @@ logger = logging.getLogger("blaze_ros")
 
 
 class Section(NamedTuple):
-    """A part of a parameter file, as nested maps. `node` is None if it is for all nodes."""
+    """A part of a parameter file, as nested dicts. `node` is None if it is for all nodes."""
 
     node: str | None
     parameters: Mapping[str, object]
 
 
 def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> list[Path]:
-    """The profile files that change the defaults for a kind of `arm`, a Kortex `mode` and a robot. Later ones win."""
+    """The parameter files of defaults for a kind of `arm`, a Kortex `mode` and a robot. Later ones override."""
     lacks_torque_mode = robot is not None and not robot.has_torque_mode
     if lacks_torque_mode and schema.is_word(mode, "torque"):
         raise BlazeError("kortex.mode: this arm has no torque sensors, and so no torque mode; use waypoints")
@@ -69,7 +69,7 @@ def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> 
 
 
 def hardware_profile(given: Parameters, robot: Robot) -> Parameters:
-    """The defaults that differ on a real arm, if the `given` controller parameters choose one. Else it is empty."""
+    """The default parameters that differ on a real arm, if the controller parameters `given` choose one, or {}."""
     for arm in HARDWARE:
         if schema.is_word(given.get("arm"), arm):
             return merge_parameters(profile_files(arm, given.get("kortex.mode"), robot))[CONTROLLER]
@@ -77,7 +77,7 @@ def hardware_profile(given: Parameters, robot: Robot) -> Parameters:
 
 
 def nested(flat: Mapping[str, object]) -> dict[str, object]:
-    """Nested maps made from values by dotted name. A map replaces a plain value of the same name."""
+    """Nested dicts made from values by dotted name. A dict replaces a plain value of the same name."""
     tree: dict[str, object] = {}
     for dotted, value in flat.items():
         *path, name = dotted.split(".")
@@ -93,7 +93,7 @@ def nested(flat: Mapping[str, object]) -> dict[str, object]:
 
 
 def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, object]:
-    """The `given` parameters as nested maps, with the model's defaults filled in key by key."""
+    """The `given` parameters as nested dicts, with the defaults of the dataclass `model` filled in key by key."""
     values: dict[str, object] = {}
     for name, declared in keys_of(model).items():
         value = given.get(name, declared.default)
@@ -121,7 +121,7 @@ def merge_parameters(profiles: Sequence[Path], *given: Section) -> dict[str, Par
 
 
 def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
-    """Nested maps as values by dotted name. A list that mixes integers and floats becomes floats, as ROS requires."""
+    """Nested dicts as values by dotted name. A list that mixes integers and floats becomes floats, as ROS needs."""
     flat: Parameters = {}
     for key, value in tree.items():
         name = f"{prefix}{key}"

@@ -32,12 +32,15 @@ class PlannerParameters(ExecutionParameters):
 
     @property
     def map_settings(self) -> MapSettings:
-        """The settings of the map that cameras keep."""
+        """The settings of the occupancy map that is built from the cameras."""
         return MapSettings(self.keys.octomap_resolution, self.keys.map_radius, self.keys.unknown_is_occupied)
 
 
 def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: Robot) -> PlannerParameters:
-    """Check nested maps of parameters for a robot, and for the one that the controller has. Raises BlazeError."""
+    """The planner's validated parameters, from nested dicts of `values` for `robot`. Raises BlazeError.
+
+    `controlled` is the robot model that the controller node has.
+    """
     keys = schema.validate(schema_of(PlannerKeys, robot), values)
     keys.moveit_servo.checked(robot)
     pace = cartesian_pace(values.get(JOINT_LIMITS))

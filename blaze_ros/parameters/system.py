@@ -35,7 +35,10 @@ class Program:
 
 
 def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -> list[Program]:
-    """The nodes to start for a kind of `arm`. Parameter `files` override its profile, and `overrides` win over both."""
+    """The ROS nodes to start for a kind of `arm`, with parameters from its defaults, `files` and `overrides`.
+
+    Each of those three overrides the one before.
+    """
     is_fake = bool(overrides.get(FAKE))
     overrides = {name: value for name, value in overrides.items() if name != FAKE}
     given = read_parameters(files, overrides)

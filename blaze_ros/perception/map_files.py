@@ -1,4 +1,4 @@
-"""A map from a file: a cloud in PLY or PCD, or an octree in .bt or .ot."""
+"""Loading an occupancy map from a file: a point cloud in PLY or PCD, or an OctoMap in .bt or .ot."""
 
 import re
 from pathlib import Path

@@ -63,7 +63,10 @@ class CloudFrame(NamedTuple):
 
 
 class Mapper:
-    """The builder of a planning scene's occupancy map from point clouds. It adopts outside edits. Not thread-safe."""
+    """The builder of a planning scene's occupancy map from point clouds. It is not thread-safe.
+
+    If something else has changed the scene's occupancy map since the last cloud, it continues from that one.
+    """
 
     def __init__(self, robot: Robot, settings: MapSettings) -> None:
         self.radius = settings.radius or reach_of(robot, Scene()) + ROOM_FOR_LOADS
@@ -78,7 +81,7 @@ class Mapper:
         prepare_kernels([mark_points, enter_marks, free_around_known, tile_spans])
 
     def with_frame(self, state: PlanningScene, robot: Robot, frame: CloudFrame) -> PlanningScene:
-        """The planning scene with a point cloud added to its map, or the same scene if nothing has changed."""
+        """The planning scene with a point cloud added to its occupancy map, or the same one if unchanged."""
         check_count(len(frame.points), MAX_CLOUD_POINTS, "points")
         points = _finite(frame.points)
         view = self._view(robot, frame, Scene(state.objects.obstacles(), state.attached))

@@ -1,4 +1,4 @@
-"""Maps in OctoMap's encodings, as messages and .bt and .ot files have them."""
+"""Occupancy maps in OctoMap's encodings, as messages and .bt and .ot files have them."""
 
 from dataclasses import replace
 

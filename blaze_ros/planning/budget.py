@@ -1,4 +1,4 @@
-"""The time that a search may take, and where it went."""
+"""The time budget of a planning search, and the time spent on each activity."""
 
 import threading
 import time

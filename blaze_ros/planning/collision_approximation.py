@@ -43,7 +43,7 @@ class CollisionApproximation(NamedTuple):
         return NARROW_BAND if self.is_narrow else COLLISION_BAND
 
     def collision_data(self, world: World) -> CollisionData:
-        """The spheres and clearances of a robot in its scene, as the path search and the optimiser should see them."""
+        """The collision spheres and clearances of `world` that the path search and the optimiser use."""
         data = world.collision_data
         clearances = data.clearances + world.floor_margins if self.keeps_floor else data.clearances
         if self.is_narrow and world.geometry.bodies:

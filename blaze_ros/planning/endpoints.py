@@ -27,7 +27,10 @@ def world_for(problem: Problem) -> World:
 
 
 def check_departure(world: World, start: StartState, *, called: str = "the start") -> None:
-    """Raise NoPlan unless a motion may begin in a joint state. At rest, an attached object may stand on something."""
+    """Raise NoPlan unless a motion may begin in the joint state `start`, which messages name as `called`.
+
+    If the arm is at rest, an attached object may touch the surface that it stands on.
+    """
     is_moving = np.abs(start.velocity).max() > AT_REST
     check_start(world if is_moving else with_resting(world, [start.position]), start, called=called)
 

@@ -59,7 +59,7 @@ def gripper_move(
 
 
 def joint_columns(hand: Robot, linkage: Linkage, driven: Floats, *, is_rate: bool = False) -> Floats:
-    """The positions (..., m) of all a gripper's joints from those of its driven joint (...), or their rates."""
+    """The positions (..., m) of a gripper's m joints from its `driven` joint's (...), or with `is_rate` rates."""
     offsets = linkage.joint_positions(0.0)
     at_one = linkage.joint_positions(1.0)
     columns = [(at_one[name] - offsets[name]) * driven + (0 if is_rate else offsets[name]) for name in hand.joint_names]
@@ -109,7 +109,7 @@ def finger_joints(robot: Robot) -> dict[str, Linkage]:
 
 
 def check_finger_stays(robot: Robot, joint: str, lowest: float, highest: float) -> None:
-    """Raise Refusal unless a finger joint is already within a range [rad or m] that a motion of the arm asks of it."""
+    """Raise Refusal unless a gripper `joint` that an arm goal names is already in [lowest, highest] [rad or m]."""
     linkage = finger_joints(robot)[joint]
     position = linkage.joint_positions(robot.position_of(linkage))[joint]
     play = STAYING * linkage.resolution

@@ -1,4 +1,4 @@
-"""Inverse kinematics as a question of its own, outside a plan."""
+"""Stand-alone inverse kinematics queries, outside a plan."""
 
 from dataclasses import replace
 

@@ -54,7 +54,7 @@ class TimingOptions:
 
 
 def initial_flow(problem: MotionProblem, world: World, timing: TimingOptions, seed: Seed, fineness: int) -> Flow:
-    """The optimiser, set at the curve nearest to a seed path. `fineness` multiplies its number of time points."""
+    """A trajectory optimiser whose initial curve is fitted to the path `seed`. `fineness` scales its grid size."""
     ends = _ends(problem, timing, goal=seed.path[-1])
     level = min(seed.complexity, len(DEGREES) - 1)
     degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if timing.may_hurry else DEGREES[level]
@@ -74,7 +74,7 @@ def initial_flow(problem: MotionProblem, world: World, timing: TimingOptions, se
 
 
 def flow_on(world: World, timing: TimingOptions, curve: Curve, points: int) -> Flow:
-    """The optimiser, set at a given curve, with some number of quadrature `points`."""
+    """A trajectory optimiser that starts from `curve`, with this number of quadrature `points`."""
     speeds = world.robot.limits.velocity
     return Flow(
         world.mechanism,

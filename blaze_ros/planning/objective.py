@@ -92,7 +92,7 @@ def is_rate_limit(term: Term) -> bool:
 
 
 def within_reach(weights: dict[Term, float], samples: CurveSamples) -> dict[Term, float]:
-    """The weighted terms without the torque limits that a sampled curve is far from, to save inverse dynamics."""
+    """The optimiser's `weights` without the torque penalties that the curve `samples` is far from triggering."""
     return {
         term: weight
         for term, weight in weights.items()
@@ -101,7 +101,10 @@ def within_reach(weights: dict[Term, float], samples: CurveSamples) -> dict[Term
 
 
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, time_scale: float) -> dict[Term, float]:
-    """The weighted terms of a named `cost`, scaled to the optimiser's curve, which needs `time_scale` of full speed."""
+    """The optimiser's cost terms and their weights for `cost`: "smooth", "effort" or "time".
+
+    They are normalised for the present curve of `flow`, which moves at the fraction `time_scale` of full speed.
+    """
     velocity, acceleration, jerk = ROUGHNESS[cost]
     if cost == "effort":
         time_scale = max(time_scale, MIN_EFFORT_SCALE)

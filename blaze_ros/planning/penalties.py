@@ -1,4 +1,4 @@
-"""The weights of an attempt's penalties, which rise until the limits hold. Violations are in bands: 1 is the limit."""
+"""The optimiser's penalty weights, which rise until the limits hold. A violation of 1 is at the real limit."""
 
 import math
 from collections.abc import Mapping
@@ -40,7 +40,7 @@ class Penalties:
             self._replace_collision(self.collision.without_tracking_margin())
 
     def make_room(self, *, is_binding: bool) -> None:
-        """Add the margin for tracking error to the collision penalty. Unless it `is_binding`, lacking it only costs."""
+        """Add the tracking-error margin to the collision penalty: a constraint if `is_binding`, or else a cost."""
         if self._world.settings.tracking_error:
             margin = self._world.tracking_margin
             self._replace_collision(replace(self.collision, tracking_margin=margin, is_binding=is_binding))

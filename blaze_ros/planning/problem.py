@@ -156,7 +156,7 @@ def starting_at(problem: AnyProblem, q: Floats) -> AnyProblem:
 
 
 def with_default_jerk(problem: AnyProblem) -> AnyProblem:
-    """A copy of a problem in which each joint without a jerk limit has the default one, which only plans keep."""
+    """A copy of a problem for planning, in which joints without a jerk limit have the settings' `default_jerk`."""
     return replace(problem, settings=problem.settings.for_planning())
 
 

@@ -1,4 +1,4 @@
-"""From a problem to a certified trajectory, or to the reason why there is none."""
+"""The planning search, which turns a motion problem into a certified trajectory or a reason for failure."""
 
 import itertools
 import math

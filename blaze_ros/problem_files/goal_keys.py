@@ -99,7 +99,7 @@ def _has_any_key(robot: Robot, value: object, keys: Collection[str]) -> bool:
 
 
 def start_schema(robot: Robot) -> Check[StartState]:
-    """The validator of a robot's start: joint positions at rest, or a map of position, velocity and acceleration."""
+    """The validator of a robot's start: joint positions at rest, or a dict of position, velocity and acceleration."""
 
     joints = len(robot.joint_names)
     position = _configuration_schema(robot)

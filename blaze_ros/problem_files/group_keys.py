@@ -55,14 +55,14 @@ def _group_schema(robot: Robot) -> Check[Group]:
 
 @dataclass(frozen=True)
 class GroupKeys:
-    """A problem file's `group` and `gripper`. Once validated, `gripper` is the robot with its fingers in place."""
+    """A problem file's keys `group` and `gripper`. Validation turns `gripper` into a robot with that opening."""
 
     group: Group | None = optional_key(Depends(_group_schema))
     gripper: Robot | None = optional_key(Depends(_gripper_schema))
 
 
 def for_start(robot: Robot, start: object) -> Robot:
-    """The robot restricted to the planning group whose joints a file's `start` gives, if it gives only a group's."""
+    """The robot with the planning group selected whose joints a problem file's `start` lists, or else unchanged."""
     groups = dict.fromkeys([robot.arm, *robot.srdf.groups.values()])
     of_arm = [group for group in groups if set(group.joints) & set(robot.joint_names)]
     if all(set(robot.joint_names) <= set(group.joints) for group in of_arm) or _takes(robot, start):

@@ -1,4 +1,4 @@
-"""Reading a problem from a file, or from the map that a file would hold. docs/problem-files.md explains the keys."""
+"""Reading a problem from a file, or from a dict with the same keys. docs/problem-files.md explains the keys."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ Model = TypeVar("Model")
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> "MotionProblem | Task":
-    """Read and validate a planning problem from a YAML or JSON file, or from a map with the same keys.
+    """Read and validate a planning problem from a YAML or JSON file, or from a dict with the same keys.
 
     Raises:
         BlazeError: the input is bad. The message names the key.
@@ -55,7 +55,7 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> "MotionP
 
 
 def load_motion_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> MotionProblem:
-    """Read and validate the problem of one motion, from a file or a map. Raises BlazeError if it is a task."""
+    """Read and validate the problem of one motion, from a file or a dict. Raises BlazeError if it is a task."""
     problem = load_problem(source)
     if not isinstance(problem, MotionProblem):
         raise BlazeError(f"{source}: this command takes the problem of one motion, and this has a task")

@@ -1,4 +1,4 @@
-"""The keys under `path` in a problem file: what a link keeps to all along the motion."""
+"""The keys under `path` in a problem file: the path constraints on a link's position and orientation."""
 
 from dataclasses import dataclass, replace
 

@@ -128,7 +128,7 @@ class SceneKeys:
     margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MAX_MARGINS), default=[])
 
     def build(self, robot: Robot) -> Scene:
-        """The scene that the keys describe. Raises BlazeError if a name is repeated or unknown, or a rule is idle."""
+        """The scene that the keys describe. Raises BlazeError for a repeated or unknown name, or a useless margin."""
         obstacles = [*(self.scene or []), *(self.map.obstacles if self.map else [])]
         for i, (keys, solid) in enumerate(self.obstacles):
             obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,)))

@@ -32,7 +32,7 @@ def _check_mounting(value: object) -> tuple[float, ...]:
 
 
 def actuator_choice_schema(robot: Robot) -> Check[Actuators]:
-    """The validator of the `actuators` setting: false for ideal ones, true for the robot's own, or a map of values."""
+    """The validator of the `actuators` setting: false for ideal ones, true for the robot's own, or a dict of values."""
 
     def check(value: object) -> Actuators:
         if value is False:

@@ -1,4 +1,4 @@
-"""Validating a task's steps: a problem file's maps, or step dataclasses with the values that a program gave."""
+"""Validating a task's steps: a problem file's dicts, or step dataclasses with the values that a program gave."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -38,7 +38,7 @@ MAX_ANGLE = 100 * FULL_TURN  # rad of an arc
 
 
 def task_of(problem: Problem, steps: object, masses: Mapping[str, float]) -> Task:
-    """The task of doing a list of steps from a problem's start. Raises BlazeError, which names the step.
+    """The `Task` that does `steps` from a problem's start. Raises BlazeError, which names an invalid step.
 
     `masses` are those that the scene knows [kg], by the object's name.
     """
@@ -138,7 +138,7 @@ def partial_pose(keys: PoseKeys) -> PartialPose:
 
 
 def poses_schema(max_count: int) -> Check[list[PoseKeys]]:
-    """The validator of a pose or a list of poses: transforms (4, 4), or maps of a position and an orientation."""
+    """The validator of a pose or a list of poses: transforms (4, 4), or dicts of a position and an orientation."""
 
     def check(value: object) -> list[PoseKeys]:
         if isinstance(value, Mapping) or is_transform(value):
@@ -161,7 +161,7 @@ _ARC_KEYS: dict[str, Check[Any]] = {
 
 
 def check_arc(value: object) -> ArcShape:
-    """Validate an arc, which is a problem file's map or an ArcShape whose fields are as a program gave them."""
+    """Validate an arc, which is a problem file's dict or an ArcShape whose fields are as a program gave them."""
     if isinstance(value, ArcShape):
         value = {name: entry for name, entry in vars(value).items() if entry is not None}
     given = schema.record(_ARC_KEYS)(value)

@@ -33,7 +33,7 @@ def on_parameter_changes(node: Node, apply: Callable[[dict[str, object]], None])
 
 
 def take_given_parameters(node: Node) -> dict[str, object]:
-    """What the node was started with, as nested maps. It undeclares them, so that they can get descriptors."""
+    """A node's start-up parameters, as nested dicts. It undeclares them, so that they can get descriptors."""
     given: dict[str, object] = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
         if name.partition(".")[0] not in ROS_OWN:
@@ -43,7 +43,7 @@ def take_given_parameters(node: Node) -> dict[str, object]:
 
 
 def declare_parameters(node: Node, model: type, values: Mapping[str, object], live: Collection[str] = ()) -> None:
-    """Declare nested `values` with the model's descriptions. All are read-only but the dotted names in `live`."""
+    """Declare the nested `values` as ROS parameters, described by the dataclass `model`. Only `live` may change."""
     for name, value in flattened(values).items():
         descriptor = ParameterDescriptor(
             description=describe_key(model, name.split(".")), read_only=name not in live, dynamic_typing=name in live

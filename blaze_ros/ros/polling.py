@@ -27,7 +27,7 @@ class _Unattended(ReentrantCallbackGroup):
 
 
 def polled(node: Node, kind: type, topic: str, qos: QoSProfile) -> Subscription:
-    """A subscription that the executor leaves to `take_all`."""
+    """A subscription that rclpy's executor ignores, so that its messages wait until `take_all` reads them."""
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return node.create_subscription(
         kind, topic, lambda _: None, qos, callback_group=_Unattended(), event_callbacks=events
@@ -35,7 +35,7 @@ def polled(node: Node, kind: type, topic: str, qos: QoSProfile) -> Subscription:
 
 
 def poll_clock(node: Node) -> Callable[[], None]:
-    """Take sim time off the executor too. Returns the function that brings the node's clock up to date."""
+    """Stop rclpy's executor from reading /clock, and return a function that updates the node's sim time instead."""
     subscriptions = [subscription for subscription in node.subscriptions if subscription.msg_type is Clock]
     for subscription in subscriptions:
         for entity in (subscription, *subscription.event_handlers):  # unread data would wake a wait for its events
@@ -50,14 +50,14 @@ def poll_clock(node: Node) -> Callable[[], None]:
 
 
 def mute_publishers(node: Node) -> None:
-    """Stop watching publishers for a mismatched QoS. It lengthens every wait, and the subscriber warns too."""
+    """Disable the QoS event handlers of a node's publishers, which slow each wait. Subscribers warn anyway."""
     for publisher in node.publishers:
         for handler in publisher.event_handlers:
             handler.callback_group = _Unattended()
 
 
 def take_all(subscription: Subscription) -> list[tuple[Any, MessageInfo]]:
-    """The waiting messages, oldest first, each with its timestamps. Those of a raw subscription are bytes."""
+    """Read a subscription's waiting messages, oldest first, each with its timestamps. Raw ones are bytes."""
     messages: list[tuple[Any, MessageInfo]] = []
     with subscription.handle:
         while len(messages) < subscription.qos_profile.depth:
@@ -75,14 +75,14 @@ def time_in_queue(info: MessageInfo) -> float:
 
 
 def arrival_time(info: MessageInfo) -> float:
-    """The steady time [s] at which a message arrived. Not every middleware notes that, and then its sending counts."""
+    """The monotonic time [s] at which a message arrived, or was sent if the middleware records no arrival."""
     return time.monotonic() - time_in_queue(
         {"received_timestamp": info["received_timestamp"] or info["source_timestamp"]}
     )
 
 
 def stamp_of(header: Header, received: float, clock: NodeClock) -> float:
-    """A report's stamp [s]. If it has none, the time on the node's clock at which it was `received` [s, steady]."""
+    """A header's stamp [s], or if that is 0 the ROS time that matches the monotonic time `received` [s]."""
     stamp = (header.stamp.sec * 10**9 + header.stamp.nanosec) / 1e9
     if stamp:
         return float(stamp)

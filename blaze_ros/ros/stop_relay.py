@@ -12,7 +12,7 @@ TIMEOUT = 2.0  # s that a node which does not answer is waited for
 
 
 class StopRelay:
-    """One node's end of the relay. The other end belongs to the node named `peer`."""
+    """The link by which the planner or the controller node passes stop commands to the other, named `peer`."""
 
     def __init__(self, executor: NodeExecutor, peer: str) -> None:
         self._executor = executor
@@ -22,7 +22,7 @@ class StopRelay:
         self._deadline = 0.0
 
     def serve(self, stop: Callable[[str], None], is_in_force: Callable[[], bool] = lambda: True) -> None:
-        """Give each of the peer's stops to `stop` with a cause, and answer the peer once that `is_in_force`."""
+        """Offer the service by which the other node stops this one. It calls `stop`, and awaits `is_in_force()`."""
 
         async def answer() -> str:
             stop(f"stopped through {self._peer}")
@@ -32,12 +32,12 @@ class StopRelay:
         self._executor.serve_trigger(f"~/{SERVICE}", answer)
 
     def send(self) -> None:
-        """Make the peer end its requests too, if it runs."""
+        """Tell the other node, if it runs, to stop its motions and cancel its requests too."""
         if self._client.service_is_ready():
             self._deadline = self._executor.clock.now() + TIMEOUT
             self._answer = self._client.call_async(Trigger.Request())
             self._answer.add_done_callback(self._executor.wake)
 
     def is_settled(self) -> bool:
-        """Whether no stop is on its way to the peer. Such a stop would end a newer request there."""
+        """Whether the other node has received every stop that was sent. A late one would cancel a newer request."""
         return self._answer is None or self._answer.done() or self._executor.clock.now() > self._deadline

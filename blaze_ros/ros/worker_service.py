@@ -24,7 +24,7 @@ Response = TypeVar("Response")
 
 @dataclass(frozen=True)
 class ServiceCall(Generic[Request, Response]):
-    """A request that has been taken. It `arrived` by time.monotonic(), and `respond` sends its response."""
+    """A ROS service request, the time.monotonic() at which it `arrived`, and a function to `respond` with."""
 
     request: Request
     arrived: float
@@ -54,7 +54,7 @@ class WorkerService(CallbackGroup):
         )
 
     def take(self) -> ServiceCall[Any, Any] | None:
-        """The oldest request, or None if the middleware's call was for nothing."""
+        """Take the oldest service request from the middleware, or return None if it has none after all."""
         try:
             with self._service.handle:
                 request, header = self._service.handle.service_take_request(self.kind.Request)
@@ -71,10 +71,10 @@ class WorkerService(CallbackGroup):
         return not self._is_handed_over
 
     def beginning_execution(self, entity: Service) -> bool:
-        """Hand the waiting request over, and tell the executor not to take it."""
+        """Call `on_request` for the waiting service request, and tell rclpy's executor not to take it."""
         self._is_handed_over = True
         self._on_request(self)
         return False
 
     def ending_execution(self, entity: Service) -> None:
-        """The executor never begins, so there is nothing to end."""
+        """Do nothing: rclpy's callback group interface needs it, but the executor never runs this service."""

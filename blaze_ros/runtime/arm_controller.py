@@ -1,4 +1,4 @@
-"""The controller: it starts the torque loop, admits trajectories for it, and stops, resets and zeroes the arm."""
+"""The arm's controller: it starts the control loop, checks trajectories for it, and stops and resets the arm."""
 
 import math
 from collections.abc import Callable
@@ -40,7 +40,7 @@ AdmittedGoal = int | Outcome  # the number of a goal's trajectory command, or ho
 
 
 class ArmController:
-    """The owner of the torque loop. Making one starts the loop, which takes the arm. Raises BlazeError if it cannot.
+    """The controller of an arm. Creating one starts the real-time control loop, or raises BlazeError.
 
     Only the executor's thread may call the methods, but for `renew`.
 
@@ -88,35 +88,38 @@ class ArmController:
 
     @property
     def status(self) -> LoopStatus:
-        """The loop's newest status."""
+        """The newest status report of the real-time control loop."""
         return self.loop.status
 
     @property
     def silence(self) -> str | None:
-        """Why the arm's state is not known, or None if it is."""
+        """A message on why the arm's joint state is unknown (stale data, or a failed control loop), or None."""
         status = self.status
         is_stale = status.state.age > STATUS_TIMEOUT or not np.isfinite(status.state.position).all()
         return self.loop.describe_failure() or (f"the arm is silent: {status.fault}" if is_stale else None)
 
     @property
     def is_still(self) -> bool:
-        """Whether the reference rests, and the arm is measured to rest too."""
+        """Whether the controller's set point is at rest, and the measured joint velocities are near zero too."""
         status = self.status
         return status.at_rest and bool(np.abs(status.state.velocity).max() < REST_VELOCITY)
 
     def listen(self) -> None:
-        """Begin to take the loop's statuses. Call it once the listeners are in place."""
+        """Start receiving the control loop's status reports. Call it once the `on_*` listeners are in place."""
         self.loop.listen(self._on_status)
 
     async def admit(self, request: TrajectoryRequest) -> AdmittedGoal:
-        """Hand a trajectory to the loop, once that can take it. A refusal is an outcome, and is not raised."""
+        """Check a trajectory, and send it to the control loop once that is ready for one.
+
+        Returns the number of its command, or an `Outcome` if it is refused. It does not raise.
+        """
         try:
             return await self._admit(request)
         except Exception as error:  # no trajectory may end the controller
             return self.refuse(error)
 
     def refuse(self, error: Exception) -> Outcome:
-        """The outcome of a goal that is refused for an error. The listeners are told of it."""
+        """Report to the `on_refusal` listeners that `error` rejects a trajectory goal, and return its outcome."""
         cause = str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"
         for listener in self.on_refusal:
             listener(cause)
@@ -126,7 +129,7 @@ class ArmController:
         )
 
     def outcome(self, goal: AdmittedGoal) -> Outcome | None:
-        """How a goal has ended, or None while it runs."""
+        """The outcome of a trajectory `goal` that `admit` has returned, or None while it runs."""
         if isinstance(goal, Outcome):
             return goal
         if outcome := self.dispatcher.outcome(goal):
@@ -135,7 +138,7 @@ class ArmController:
         return Outcome(goal, EndReason.FAULT, Fault(ControlFault.STOP, detail=failure)) if failure else None
 
     async def wait_for_outcome(self, goal: AdmittedGoal, on_progress: Callable[[], None] = lambda: None) -> Outcome:
-        """How a goal ends. `on_progress` is called about once in each tick until then."""
+        """Wait for a trajectory `goal` to end, and return its outcome. `on_progress` is called periodically."""
         while not (outcome := self.outcome(goal)):
             on_progress()
             await self._executor.until(lambda: self.outcome(goal), FEEDBACK_PERIOD)
@@ -144,12 +147,12 @@ class ArmController:
         return outcome
 
     def cancel(self, goal: AdmittedGoal) -> None:
-        """Brake, if a goal still runs."""
+        """Cancel a trajectory `goal` that `admit` has returned, and brake the arm, unless it has ended."""
         if not self.outcome(goal):
             self.loop.send(Stop("cancelled", EndReason.CANCELLED))
 
     def stream(self, request: TrajectoryRequest) -> None:
-        """Follow a trajectory from the topic as soon as the loop can take it, in place of one that still waits."""
+        """Queue a trajectory from the JointTrajectory topic for the control loop, replacing any that waits."""
         if self._executor.shutdown.is_set():
             return
         self._poll()
@@ -159,34 +162,34 @@ class ArmController:
             self._executor.call_soon(self._run_stream)
 
     def take_step(self, step: ServoStep) -> None:
-        """Pass one of the servo's steps on to the loop. A refusal goes into the next report."""
+        """Send the jogging servo's next short trajectory to the control loop. A refusal shows in `servo_report`."""
         if not self._executor.shutdown.is_set():
             self._poll()
             self._steps.take(step, self.status)
 
     def renew(self, renewal: LeaseRenewal) -> None:
-        """Let the planner's motion go on for a further time. Any thread may call this."""
+        """Extend the lease, the time for which the planner's running trajectory may go on. It is thread-safe."""
         self._lease = renewal.lease, self._executor.clock.now() + renewal.seconds
         self.dispatcher.renew(renewal.lease, renewal.seconds)
 
     def carry(self, objects: tuple[AttachedObject, ...]) -> None:
-        """Put the payload of some held objects in force. Raises BlazeError if the arm could not hold it."""
+        """Make the attached `objects` the controller's payload. Raises BlazeError if they are too heavy."""
         self.dispatcher.carry(objects)
         self._carried_mass = sum(held.mass for held in objects)
 
     def set_sensitivity(self, sensitivity: ContactSensitivity) -> None:
-        """Change how readily a contact stops the arm."""
+        """Change the settings of contact detection, which stops the arm on an external torque."""
         self.sensitivity = sensitivity
         self.loop.send(sensitivity)
 
     def halt(self, cause: str) -> None:
-        """Brake, whatever runs, and stop fingers that are on their way."""
+        """Brake the arm, whatever moves it, and stop a moving gripper. `cause` is the reason for clients."""
         self.dispatcher.halt(cause)
         if self.gripper:
             self.gripper.halt(cause)
 
     async def wait_for_rest(self) -> bool:
-        """Wait until the loop has handled all that it was sent by now, and the arm rests. False after a timeout."""
+        """Wait until the control loop has handled all messages so far and the arm rests. False on a timeout."""
         sent = self.loop.sent
 
         def is_at_rest() -> bool:
@@ -195,7 +198,7 @@ class ArmController:
         return await self._executor.until(is_at_rest, LOOP_TIMEOUT)
 
     async def reset(self) -> Fault | None:
-        """Clear a fault, and return it, or None if there was none. Raises BlazeError if the fault stays."""
+        """Clear the controller's latched fault, and return it or None. Raises BlazeError if the fault stays."""
         fault = self.status.fault
         if fault:
             # A real arm compares what it holds with the payload, before it takes torque again.
@@ -211,7 +214,7 @@ class ArmController:
         return fault
 
     async def zero_sensors(self) -> None:
-        """Take what the torque sensors read in the next seconds of rest as no external torque. Raises BlazeError."""
+        """Zero (tare) the joint torque sensors over two seconds, with the arm at rest. Raises BlazeError."""
         if self._can_zero():
             self.loop.send(ZeroSensors())
             await self.wait_until_zeroed()
@@ -219,7 +222,7 @@ class ArmController:
             raise BlazeError("the sensors are not zeroed: the arm must rest in torque mode for two seconds")
 
     async def wait_until_zeroed(self) -> None:
-        """Wait until the sensors' offsets are known, or until something keeps them from being measured."""
+        """Wait until the torque sensors are zeroed, the arm moves or leaves torque mode, or time runs out."""
 
         def is_over() -> bool:
             return not self._can_zero() or (self.dispatcher.is_current and self.status.is_zeroed)
@@ -227,7 +230,7 @@ class ArmController:
         await self._executor.until(is_over, 10 * AVERAGING_TIME)
 
     def close(self) -> None:
-        """End the loop's process, which brakes and lets go of the arm."""
+        """End the control loop's process, which brakes and releases the arm, and finish its logs."""
         self.loop.close()
         self.recorder.close()
 

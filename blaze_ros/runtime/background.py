@@ -1,4 +1,4 @@
-"""Work that only feeds displays, and so must leave the interpreter to the planner most of the time."""
+"""Low-priority jobs that only feed displays, throttled so that they leave most CPU time to the planner."""
 
 import logging
 import time
@@ -14,7 +14,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class BackgroundWorker:
-    """A worker that rests after each job, in proportion to the CPU time that the job took."""
+    """A worker thread for display jobs, which pauses after each in proportion to the CPU time that it took."""
 
     def __init__(self, executor: Executor, name: str) -> None:
         self._executor = executor
@@ -25,16 +25,16 @@ class BackgroundWorker:
 
     @property
     def is_ready(self) -> bool:
-        """Whether the worker has finished both its jobs and its rest."""
+        """Whether the background worker has finished its jobs, and the pause that throttles it is over."""
         return (self._job is None or self._job.done()) and self._clock.now() >= self._rest_end
 
     def start(self, work: Callable[[], None]) -> None:
-        """Run a job after those that were started before it. A failure is logged."""
+        """Queue the function `work` on the background worker's thread. An exception in it is logged."""
         self._job = self._executor.submit(self._name, self._run, work)
 
     @contextmanager
     def throttled(self) -> Iterator[None]:
-        """A context for the costly part of a job. It waits for the last rest to end, and its CPU time sets the next."""
+        """A context manager that limits the CPU share of its block, by first pausing for the last block's cost."""
         self._executor.shutdown.wait(max(self._rest_end - self._clock.now(), 0.0))
         began = time.thread_time()
         try:

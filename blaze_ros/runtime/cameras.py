@@ -1,4 +1,4 @@
-"""The streaming cameras that keep the scene's map, and whether that map can be relied on."""
+"""Updating the planning scene's occupancy map from depth cameras, and checking that it can be relied on."""
 
 import logging
 import math
@@ -39,7 +39,7 @@ class _Camera:
 
 
 class CameraMonitor:
-    """The intake of camera frames, each of which becomes a change of the scene. It skips frames if it must."""
+    """The queue of depth camera frames for the planning scene's occupancy map. It drops those that come too fast."""
 
     def __init__(self, executor: Executor, keys: PlannerKeys, scene: SceneMonitor) -> None:
         self._clock = executor.clock
@@ -53,7 +53,7 @@ class CameraMonitor:
         self._first_deadline = self._clock.now() + keys.camera_timeout
 
     def offer(self, name: str, read: FrameReader) -> None:
-        """Take a new frame of a camera, in place of one that still waits. It is read on the scene's worker."""
+        """Queue a frame of the camera `name`, replacing any that waits. A worker unpacks it by calling `read`."""
         camera = self._cameras[name]
         now = self._clock.now()
         rate = camera.keys.max_update_rate
@@ -68,7 +68,7 @@ class CameraMonitor:
             self._scene.submit(partial(self._with_frame, camera), camera.keys.topic)
 
     async def wait_until_ready(self, request: RequestHandle) -> None:
-        """Wait for the cameras' first frames. Raises Refusal if the map cannot be relied on for a new motion."""
+        """Wait for the cameras' first frames. Raises Refusal if the occupancy map is unfit for a new motion."""
         if self._cameras:
             first_frames = max(self._first_deadline - self._clock.now(), 0.0)
             if not await request.until(lambda: not self._required_silence(), first_frames):
@@ -78,7 +78,7 @@ class CameraMonitor:
         self._scene.check_map_reach()
 
     def fault(self) -> str:
-        """Why the map cannot be relied on for a step of the servo, or empty."""
+        """A message on why the occupancy map is unfit for servoing, such as a silent camera, or else ""."""
         if silence := self._required_silence():
             return silence
         if self._scene.newest.state.is_all_unknown:

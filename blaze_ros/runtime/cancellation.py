@@ -11,11 +11,11 @@ class Cancellation(threading.Event):
     cause = ""
 
     def cancel(self, cause: str) -> None:
-        """Set the event. If it is cancelled twice, the first cause is kept."""
+        """Set the cancellation event, with the reason `cause`. If it is set twice, the first reason is kept."""
         self.cause = self.cause or cause
         self.set()
 
     def check(self) -> None:
-        """Raise a PREEMPTED refusal with the cause, if the event is set."""
+        """Raise Refusal, with the reason PREEMPTED and the text `cause`, if the work has been cancelled."""
         if self.is_set():
             raise Refusal(Reason.PREEMPTED, self.cause)

@@ -9,10 +9,10 @@ RETRY_PERIOD = 0.002  # s
 
 
 class Clock:
-    """The machine's steady clock, and the threads that wait by it."""
+    """The machine's monotonic ("steady") clock, and the factory of threads and conditions that wait by it."""
 
     def now(self) -> float:
-        """The steady time [s]."""
+        """The present time [s] on the monotonic clock."""
         return time.monotonic()
 
     def sleep(self, seconds: float) -> None:
@@ -20,7 +20,7 @@ class Clock:
         time.sleep(seconds)
 
     def sleep_out(self, timeout: Callable[[], float], since: float) -> None:
-        """Block until a timeout [s] has passed since a steady time [s]. The timeout may shrink, as data comes in."""
+        """Sleep until the monotonic time `since` + `timeout()` [s]. `timeout` is polled, and may shrink."""
         while since + timeout() > self.now():
             self.sleep(RETRY_PERIOD)
 

@@ -1,4 +1,4 @@
-"""The execution manager, through which every request reaches the arm and the fingers."""
+"""The execution manager, which serves every request to plan, or to move the arm or the gripper."""
 
 import logging
 from collections.abc import Awaitable, Callable
@@ -39,7 +39,7 @@ logger = logging.getLogger("blaze_ros")
 class ExecutionManager:
     """The owner of the arm and the gripper. It plans and moves for requests, and ends them all at a stop.
 
-    A shell opens a request at the `gate` as soon as it arrives, and then has it served. Any number of requests may
+    The caller opens a request at the `gate` as soon as it arrives, and then has it served. Any number of requests may
     plan at once. One at a time has the arm, and a newer one takes it over. The servo gives way to them all. Each
     coroutine raises Refusal if its request fails or is cancelled. Only the executor's thread may call the methods.
 
@@ -75,11 +75,11 @@ class ExecutionManager:
 
     @property
     def is_arm_taken(self) -> bool:
-        """Whether a planned motion or a task has the arm."""
+        """Whether a planned motion or a task is in control of the arm."""
         return self.gate.is_arm_taken or not self.arm.is_idle
 
     async def serve(self, request: RequestHandle, work: Callable[[], Awaitable[Result]]) -> Result:
-        """Do an open request's work once the robot's model and the cameras are ready, and then close the request."""
+        """Await `work` for a `request` once the robot model and the cameras are ready, and then close it."""
         try:
             await request.until(lambda: all(holds() for holds in self.preconditions))
             await self.cameras.wait_until_ready(request)
@@ -88,17 +88,17 @@ class ExecutionManager:
             self.gate.close(request)
 
     def stop(self, cause: str) -> None:
-        """End every request that could still move the arm or the fingers, and make the controller end its goals too."""
+        """Cancel every request that could move the arm or the gripper, and tell the controller to stop too."""
         self.stop_requests(cause)
         self.controller.stop(cause)
 
     def stop_requests(self, cause: str) -> None:
-        """End every request that could still move the arm or the fingers, for a stop that the controller knows of."""
+        """Cancel every request that could move the arm or the gripper, without telling the controller to stop."""
         for listener in self.on_stop:
             listener(cause)
 
     async def wait_until_stopped(self) -> None:
-        """Wait for the arm to rest after a stop. Raises BlazeError if it is not seen to."""
+        """Wait for the arm to come to rest after a stop. Raises BlazeError if it is not measured to within 5 s."""
 
         def has_stopped() -> bool:
             return not (self.is_arm_taken or self.joints.silence) and self.joints.is_still
@@ -118,7 +118,7 @@ class ExecutionManager:
         self.arm.close()
 
     async def wait_for_rest(self, request: RequestHandle) -> Floats:
-        """The joint positions (n,) at which the arm comes to rest, once no goal moves it."""
+        """Wait until no goal moves the arm and it rests, and return its joint positions (n,). Raises Refusal."""
         await request.until(lambda: self.arm.is_idle)
         is_at_rest = await request.until(lambda: self.joints.has_heard and self.joints.is_still, RESPONSE_TIMEOUT)
         q = self.joints.positions()
@@ -129,7 +129,7 @@ class ExecutionManager:
     async def plan(
         self, request: RequestHandle, search: Callable[[SceneVersion], Result], *, needs_joint_states: bool = False
     ) -> Result:
-        """Run a search on a worker, in the scene with all changes that have arrived, and return its result."""
+        """Call `search` on a worker thread with the up-to-date planning scene, and return its result."""
         if needs_joint_states and not (await request.wait_for_scene(self.scene)).state.positions:
             # A client may find the planner some seconds before the planner finds joint_states.
             await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
@@ -151,7 +151,7 @@ class ExecutionManager:
         replan_delay: float = 0.0,
         is_free: bool = True,
     ) -> None:
-        """Plan from where the arm rests, and go there.
+        """Plan a motion from where the arm rests to a goal, and execute it.
 
         Args:
             make_problem: Gives the goal's problem for a start. It is called once, on a worker.
@@ -174,13 +174,13 @@ class ExecutionManager:
     async def execute(
         self, request: RequestHandle, points: TrajectoryPoints, joints: list[str], *, due: float = 0.0
     ) -> None:
-        """Certify a client's points for some joints, and follow them, but not before a stamp `due` [s]."""
+        """Check that trajectory `points` for `joints` are safe, and execute them from the ROS time `due` [s]."""
         self.gate.take(request, Resource.ARM)
         source = GivenMotion(partial(self.scene.snapshot, request.view), self.parameters.settings, points, joints)
         await self.arm.run(request, ExecutionGoal(source, due=due), on_motion=partial(_note_trajectory, request))
 
     async def grip(self, request: RequestHandle, gripper: Gripper, position: float) -> None:
-        """Move the fingers to a position [rad or m] once the arm rests. They may touch nothing on their way."""
+        """Move a gripper to a `position` [rad or m] once the arm rests, if its fingers collide with nothing."""
         self.gate.take(request, Resource.GRIPPER)
         request.on_stage(GoalStage.MONITOR)
         await self.wait_for_gripper(request, gripper)
@@ -215,7 +215,10 @@ class ExecutionManager:
         await self.wait_for_rest(request)
 
     async def safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
-        """How far fingers may go that a client sends to a position [rad or m] directly, or None if they must wait."""
+        """The collision-free gripper position [rad or m] for a command to `position`, or None if it must wait.
+
+        It is for commands that a client sends straight to the controller. Raises Refusal if the fingers would collide.
+        """
         if self.fingers.is_checking(position):
             return position
         await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)

@@ -20,13 +20,13 @@ class Timer(Protocol):
     """A periodic callback, with the methods of rclpy's timer."""
 
     def cancel(self) -> None:
-        """Stop the calls."""
+        """Stop the timer's periodic calls."""
 
     def reset(self) -> None:
-        """Make the next call one period from now."""
+        """Restart the timer, so that its next call is one period from now."""
 
     def is_canceled(self) -> bool:
-        """Whether the calls are stopped."""
+        """Whether the timer has been stopped by `cancel`."""
 
 
 class Executor(ABC):
@@ -69,7 +69,7 @@ class Executor(ABC):
         self.call_soon(self._resume_all)
 
     async def until(self, condition: Callable[[], object], timeout: float = math.inf) -> bool:
-        """Wait for a condition, which is tested at each `wake` and each tick. Returns False after a timeout [s]."""
+        """Wait until `condition()` holds, testing it periodically and at each `wake`. False after `timeout` [s]."""
         deadline = self.clock.now() + timeout
         while not condition():
             if self.clock.now() > deadline:
@@ -78,7 +78,7 @@ class Executor(ABC):
         return True
 
     def start(self, function: Callable[..., Awaitable[Result]], *arguments: object) -> Future[Result]:
-        """Run a coroutine function beside the caller, and return the future of its result. Any thread may call this."""
+        """Start a coroutine function concurrently, and return the future of its result. It is thread-safe."""
         future: Future[Result] = Future()
 
         async def run() -> None:
@@ -92,7 +92,7 @@ class Executor(ABC):
         return future
 
     def submit(self, pool: str, function: Callable[..., Result], *arguments: object) -> Future[Result]:
-        """Run a function in the worker pool of a name, and return the future of its result."""
+        """Run a function in the worker thread pool named `pool`, and return the future of its result."""
         if pool not in self._pools:
             self._pools[pool] = self.clock.create_pool(POOL_SIZES.get(pool, 1), pool)
         return self._pools[pool].submit(function, *arguments)
@@ -100,7 +100,7 @@ class Executor(ABC):
     async def compute(
         self, function: Callable[..., Result], *arguments: object, cancel: Cancellation, pool: str = "planner"
     ) -> Result:
-        """Run a function in a worker pool, and return its result. Raises Refusal as soon as it is cancelled."""
+        """Run a function in a worker pool, and return its result. Raises Refusal as soon as `cancel` is set."""
         job = self.submit(pool, function, *arguments)
         job.add_done_callback(self.wake)
         await self.until(lambda: job.done() or cancel.is_set())

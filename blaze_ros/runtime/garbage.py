@@ -30,7 +30,7 @@ class _Freezer:
 
 
 def limit_pauses() -> None:
-    """Keep collections short for the rest of the process's life. Call it once everything is loaded."""
+    """Keep the garbage collector's pauses short from now on. Call it once everything is loaded."""
     gc.collect()
     gc.freeze()
     gc.collect()  # a collection is due by the size of the last one, so that must be a small one

@@ -1,4 +1,4 @@
-"""The gate, which knows every open request and which of them has the arm and the gripper."""
+"""The registry of the clients' open requests, and of which one controls the arm and the gripper."""
 
 import math
 from collections.abc import Callable
@@ -49,7 +49,7 @@ class RequestHandle(Cancellation):
         self.message = ""
 
     def cancel(self, cause: str) -> None:
-        """End the request early, and wake whatever it waits for."""
+        """Cancel the client's request for the reason `cause`, and wake the coroutine that serves it."""
         super().cancel(cause)
         self._executor.wake()
 
@@ -60,14 +60,14 @@ class RequestHandle(Cancellation):
         return holds
 
     async def wait_for_scene(self, scene: SceneMonitor) -> SceneVersion:
-        """The newest scene, once every change that has arrived by now is applied. Raises Refusal once cancelled."""
+        """Wait until all planning scene updates so far are applied, and return the scene. Refusal if cancelled."""
         version = scene.poll()
         await self.until(lambda: scene.newest.version >= version)
         return scene.newest
 
 
 class Gate:
-    """The open requests. Each is opened when it arrives, before any wait, so that a stop reaches all of them."""
+    """The registry of clients' open requests. Each is added as it arrives, so that a stop can cancel them all."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
@@ -75,16 +75,16 @@ class Gate:
 
     @property
     def is_empty(self) -> bool:
-        """Whether every request has ended."""
+        """Whether no client's request is open."""
         return not self._requests
 
     @property
     def is_arm_taken(self) -> bool:
-        """Whether some request has the arm."""
+        """Whether an open request is in control of the arm."""
         return any(Resource.ARM in request.resources for request in self._requests.copy())
 
     def open(self, *, may_move: bool) -> RequestHandle:
-        """Count a new request as open until it is closed. Any thread may call this."""
+        """Register a new request, which `may_move` the robot or not, and return its handle. It is thread-safe."""
         request = RequestHandle(self._executor, may_move=may_move)
         self._requests.append(request)
         if self._executor.shutdown.is_set():
@@ -92,12 +92,15 @@ class Gate:
         return request
 
     def close(self, request: RequestHandle) -> None:
-        """Count a request as ended. Any thread may call this."""
+        """Remove a finished request from the registry. Any thread may call this."""
         self._requests.remove(request)
         self._executor.wake()
 
     def take(self, request: RequestHandle, resources: Resource) -> None:
-        """Give some resources to a request, and cancel every other that has one of them. Raises if it is cancelled."""
+        """Give a request control of the arm, the gripper or both, and cancel any other request that has it.
+
+        Raises Refusal if `request` itself has been cancelled.
+        """
         request.check()
         for other in self._requests.copy():
             if other is not request and other.resources & resources:
@@ -111,7 +114,7 @@ class Gate:
                 request.cancel(cause)
 
     def release_all(self, cause: str) -> None:
-        """Cancel every request that has the arm or the gripper. Those that still wait for them go on."""
+        """Cancel every request that controls the arm or the gripper. Those that have yet to take either go on."""
         for request in self._requests.copy():
             if request.resources:
                 request.cancel(cause)

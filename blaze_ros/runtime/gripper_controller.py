@@ -1,4 +1,4 @@
-"""The controller's side of the gripper: it sends the fingers to one goal at a time, and tells when that has ended."""
+"""The gripper's controller, which carries out one position goal at a time and detects when it has ended."""
 
 import math
 from collections.abc import Callable
@@ -18,19 +18,19 @@ FEEDBACK_PERIOD = 0.01  # s at least
 
 
 class FingerCheck(Protocol):
-    """A planner's running check of the fingers' way to one goal."""
+    """The interface of the planner's repeated collision check of a gripper that moves to one goal."""
 
     is_answered: bool
 
     def target(self) -> float | None:
-        """Where the fingers may go now [rad or m], or None if they must wait. Raises BlazeError if they must not."""
+        """The gripper position [rad or m] that is safe now, or None to wait. Raises BlazeError if it must stop."""
 
     def has_news(self) -> bool:
-        """Whether an answer has come that `target` has yet to take."""
+        """Whether the planner has sent a collision check's result that `target` has not yet read."""
 
 
 class GripperGoal(NamedTuple):
-    """A position [rad or m] for the fingers, the fraction of their force to use, and the flag that ends the goal."""
+    """A gripper's goal `position` [rad or m], the fraction of its `force` to use, and an event that cancels it."""
 
     position: float
     force: float
@@ -82,12 +82,12 @@ class GripperController:
         self._check_ready()
 
     def accept(self, position: float, force: float, cancellation: Cancellation) -> GripperGoal:
-        """Make a goal the newest, so that a stop finds it. `move` then carries it out."""
+        """Register a gripper goal, replacing the last, so that `halt` can cancel it. `move` then executes it."""
         self._newest = GripperGoal(self._within_range(position), min(force, self._max_force), cancellation)
         return self._newest
 
     def halt(self, cause: str) -> None:
-        """End the goal in progress, and stop the fingers where they are. Fingers that hold something keep hold."""
+        """Cancel the gripper's goal, and stop moving fingers where they are. A finished grasp is kept."""
         if self._newest:
             self._newest.cancellation.cancel(cause)
             self._hold()
@@ -95,7 +95,7 @@ class GripperController:
     async def move(
         self, goal: GripperGoal, check: FingerCheck | None = None, on_feedback: Callable[[], None] = lambda: None
     ) -> GripResult:
-        """Carry out an accepted goal, as far as a check allows. Raises BlazeError if the goal ends early."""
+        """Execute a `goal` from `accept`, as far as the collision `check` allows. Raises BlazeError if cut short."""
         try:
             while not (result := self._advance(goal, check)):
                 on_feedback()

@@ -1,4 +1,4 @@
-"""Moving the fingers along a way that is checked before they move, and for as long as they do."""
+"""Moving the gripper, with a collision check of its fingers before they move and while they do."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -29,7 +29,7 @@ class _SentGoal:
 
 
 class GripperExecutor:
-    """The mover of the gripper. It sends only targets that are safe in the newest scene, and stops if that changes."""
+    """The executor of gripper motions, which checks them for collisions again whenever the scene changes."""
 
     def __init__(self, executor: Executor, scene: SceneMonitor, controller: ControllerClient) -> None:
         self._executor = executor
@@ -38,11 +38,11 @@ class GripperExecutor:
         self._sent: list[_SentGoal] = []
 
     def is_checking(self, position: float) -> bool:
-        """Whether this executor has sent the fingers to a position [rad or m], and is keeping their way checked."""
+        """Whether this executor is moving the gripper to `position` [rad or m], and so checking it for collisions."""
         return any(goal.target == position for goal in self._sent)
 
     def stop(self, cause: str) -> None:
-        """Cancel the goals at once, so that one which has not left yet never does."""
+        """Cancel all gripper goals at once, including any that has not yet reached the controller."""
         for goal in self._sent:
             goal.cancellation.cancel(cause)
 
@@ -55,7 +55,7 @@ class GripperExecutor:
         on_start: Callable[[], None] = lambda: None,
         is_outdated: Callable[[], bool] = lambda: False,
     ) -> bool:
-        """Move the fingers, and return whether they stalled on something. Raises Refusal once they have stopped short.
+        """Move the gripper, and return whether it stalled on an object. Raises Refusal if it had to stop early.
 
         Args:
             find_target: Checks the fingers' way in the newest scene, and returns where they may go [rad or m], or

@@ -1,4 +1,4 @@
-"""What the execution manager needs of the arm's side, whether that is in its own process or behind ROS."""
+"""The interfaces by which the execution manager reaches the joint states and the controller, in-process or by ROS."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -17,11 +17,11 @@ class JointStates(Protocol):
 
     @property
     def has_heard(self) -> bool:
-        """Whether every joint has been reported, however long ago."""
+        """Whether a state has been received for every joint, however long ago."""
 
     @property
     def silence(self) -> str | None:
-        """Why the present state is not known, or None if it is."""
+        """A message on why the arm's present joint state is unknown, or None if it is known."""
 
     @property
     def is_still(self) -> bool:
@@ -63,33 +63,33 @@ class ControllerClient(Protocol):
 
     @property
     def is_own(self) -> bool:
-        """Whether the controller is this package's, which keeps leases and the tracking bound itself."""
+        """Whether the controller is this package's own, which enforces motion timeouts and the tracking bound."""
 
     @property
     def feels_objects(self) -> bool:
-        """Whether the fingers are known to stall on what they close on. Simulated ones go through it."""
+        """Whether the gripper is known to stall on an object that it closes on. A simulated one passes through."""
 
     @property
     def has_every_stop(self) -> bool:
-        """Whether no stop is still on its way to the controller. Such a stop would end a newer goal there."""
+        """Whether the controller has received every stop that was sent. A late one would cancel a newer goal."""
 
     def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
-        """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
+        """Send a trajectory `goal`. `post` is called with an event when it is accepted, and when it has ended."""
 
     def cancel(self, send: SendMotion) -> None:
-        """Cancel a goal, now or as soon as the controller has accepted it."""
+        """Cancel the trajectory goal that `send` began, now or as soon as the controller has accepted it."""
 
     def renew(self, renewal: LeaseRenewal) -> None:
-        """Let the running motion go on for a further time."""
+        """Extend the lease, the time for which the controller may go on with the running trajectory."""
 
     def stop(self, cause: str) -> None:
         """Make the controller brake, and end all of its goals, also those of other clients."""
 
     def send_step(self, step: ServoStep) -> None:
-        """Send one of the servo's steps."""
+        """Send the jogging servo's next short trajectory to the controller."""
 
     def servo_report(self) -> tuple[ServoReport, float]:
-        """The controller's newest report for the servo, and when it came [s, steady]. Raises BlazeError without one."""
+        """The controller's last state report for servoing, and its monotonic time [s]. BlazeError if none came."""
 
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
         """Wait until a gripper can take goals. Raises Refusal if nothing drives it."""

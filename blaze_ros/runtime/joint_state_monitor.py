@@ -23,7 +23,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class JointReport(NamedTuple):
-    """One message on joint_states. It was measured at `stamp` [s, ROS time], and `received` at a steady time [s]."""
+    """A joint_states message, with its ROS time `stamp` [s] and the monotonic time [s] when it was `received`."""
 
     names: Sequence[str]
     positions: Sequence[float]
@@ -54,35 +54,35 @@ class JointStateMonitor:
 
     @property
     def has_heard(self) -> bool:
-        """Whether every joint has been reported, however long ago."""
+        """Whether a state has been received for every joint, however long ago."""
         self.update()
         return self._are_all_in(self._histories)
 
     @property
     def silence(self) -> str | None:
-        """Why the present state is not known, or None if every joint has been reported within the last second."""
+        """A message that joint_states is silent, or None if it has had every joint within the last second."""
         return None if self._are_all_in(self._fresh()) else "joint_states is silent"
 
     @property
     def is_still(self) -> bool:
-        """Whether every joint that has a fresh report is measured to rest."""
+        """Whether every joint with a recent joint_states message is measured to be at rest."""
         return all(abs(velocity) < REST_VELOCITY for velocity in self.velocities().values())
 
     @property
     def linkages(self) -> dict[str, float]:
-        """The last reported position [rad or m] of each linkage that has had one, however old, by its driven joint."""
+        """The last reported position [rad or m] of each gripper or other unplanned joint, by name, however old."""
         self.update()
         return dict(self._linkages)
 
     @property
     def unknown_finger_joints(self) -> list[str]:
-        """The reported joints that the robot lacks, and that are a gripper's by their names."""
+        """The joints in joint_states that the robot's model lacks, and whose names suggest a gripper."""
         with self._lock:
             fingers = sorted(filter(FINGER_JOINT.search, self._other_joints))
         return [joint for joint in fingers if joint not in self._robot().full_urdf.children()]
 
     def update(self) -> None:
-        """Enter the reports that have arrived. Each of the other methods does this first."""
+        """Read the joint_states messages that have arrived. Each of the other methods does this first."""
         with self._lock:
             for report in self._take_reports():
                 self._note(report)
@@ -90,7 +90,7 @@ class JointStateMonitor:
     def positions(
         self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None, stamp: float = 0.0
     ) -> Floats:
-        """The configuration (n,). Raises Refusal if a joint's position is not known.
+        """The arm's joint positions (n,) [rad or m]. Raises Refusal if one is not known.
 
         Args:
             given: Positions that override the measured ones, by joint.
@@ -115,14 +115,14 @@ class JointStateMonitor:
         return np.array([known[joint] for joint in robot.joint_names])
 
     def velocities(self) -> dict[str, float]:
-        """The velocities [rad/s or m/s] of the fresh joints: as reported, or else as their positions show."""
+        """The velocities [rad/s or m/s] of recently reported joints, by name: as given, or from their positions."""
         with self._lock:
             fresh = self._fresh()
             reported = self._reported_velocities
             return {name: reported[name] if math.isfinite(reported[name]) else fresh[name].velocity() for name in fresh}
 
     def wait_for(self, stamp: float, asked: float) -> None:
-        """Block briefly if a stamp [s] is ahead of the reports. The wait counts from `asked` [s, steady]."""
+        """Block briefly for joint states up to the ROS time `stamp` [s], counting from the monotonic `asked` [s]."""
 
         def timeout() -> float:
             with self._lock:

@@ -35,7 +35,7 @@ class LocalJointStates:
 
     @property
     def silence(self) -> str | None:
-        """Why the present state is not known, or None if it is."""
+        """A message on why the arm's present joint state is unknown, or None if it is known."""
         return self._controller.silence
 
     @property
@@ -78,21 +78,21 @@ class LocalControllerClient:
 
     @property
     def has_every_stop(self) -> bool:
-        """Whether the loop has handled the last stop, or has itself stopped answering."""
+        """Whether the control loop has handled the last stop command, or has stalled or ended."""
         return self._controller.status.handled >= self._last_stop or bool(self._controller.loop.describe_failure())
 
     def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
-        """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
+        """Send a trajectory `goal`. `post` is called with an event when it is accepted, and when it has ended."""
         self._executor.call_soon(self._follow, goal, post)
 
     def cancel(self, send: SendMotion) -> None:
-        """Cancel a goal, now or as soon as the controller has accepted it."""
+        """Cancel the trajectory goal that `send` began, now or as soon as the controller has accepted it."""
         self._cancelled.add(send)
         if send in self._admitted:
             self._controller.cancel(self._admitted[send])
 
     def renew(self, renewal: LeaseRenewal) -> None:
-        """Let the running motion go on for a further time."""
+        """Extend the lease, the time for which the controller may go on with the running trajectory."""
         self._controller.renew(renewal)
 
     def stop(self, cause: str) -> None:
@@ -101,15 +101,15 @@ class LocalControllerClient:
         self._last_stop = self._controller.loop.sent
 
     def send_step(self, step: ServoStep) -> None:
-        """Send one of the servo's steps."""
+        """Send the jogging servo's next short trajectory to the controller."""
         self._controller.take_step(step)
 
     def servo_report(self) -> tuple[ServoReport, float]:
-        """The controller's newest report for the servo, and when it was made [s, steady]."""
+        """The controller's last state report for servoing, and the monotonic time [s] at which it was made."""
         return self._controller.servo_report
 
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
-        """Raise Refusal unless the arm reports that gripper."""
+        """Raise Refusal unless the controller's robot has this `gripper`, and the arm reports its position."""
         own = self._controller.parameters.robot.gripper
         if own is None or own.joint != gripper.joint or math.isnan(self._controller.status.state.gripper):
             raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")

@@ -27,7 +27,7 @@ STOPPED = "the arm was stopped"
 
 
 class LocalRuntime:
-    """An execution manager and a controller on one executor, with a queue of commands in front of them.
+    """The planner and the controller of an arm in one Python program, with a queue of motion commands.
 
     Commands run in their order. A failure stops the arm, drops the commands behind it, and is raised once, to whoever
     asks next.
@@ -60,7 +60,10 @@ class LocalRuntime:
 
     @contextmanager
     def request(self, *, may_move: bool = True) -> Iterator[RequestHandle]:
-        """A request that a stop reaches from now on. Enter this before any work or wait, and `submit` within it."""
+        """A context manager that yields a new request's handle, which `stop` cancels if the request `may_move`.
+
+        Enter it before any work or wait, and call `submit` within it.
+        """
         request = self.manager.gate.open(may_move=may_move)
         try:
             yield request
@@ -71,7 +74,10 @@ class LocalRuntime:
                 self.manager.gate.close(request)
 
     def submit(self, request: RequestHandle, work: Callable[[], Awaitable[Result]], *, wait: bool) -> Future[Result]:
-        """Queue a request's work behind the earlier commands, unless one of those has failed unseen."""
+        """Queue the coroutine function `work` as a command, and return its future. With `wait`, block until done.
+
+        If an earlier command has failed and its error has not been raised yet, that is raised instead.
+        """
         with self._stopping_at_interrupt():
             job = self.executor.call(self._enqueue, request, work)
             if wait:
@@ -82,13 +88,13 @@ class LocalRuntime:
         return job
 
     def wait(self) -> None:
-        """Wait until every command is done, and raise the error of one that has failed."""
+        """Block until every queued motion command is done, and raise the error of one that has failed."""
         with self._stopping_at_interrupt():
             self._wait_for_commands()
         self._raise_failure()
 
     def stop(self) -> None:
-        """End all commands, and wait for the arm to rest. Raises BlazeError if it is not seen to."""
+        """Cancel all motion commands, and block until the arm rests. Raises BlazeError if it is not measured to."""
         last = self._last
         self.executor.call(self.manager.stop, STOPPED)
         if last:
@@ -97,7 +103,9 @@ class LocalRuntime:
 
     @contextmanager
     def servoing(self, keys: ServoKeys | None = None) -> Iterator[RequestHandle]:
-        """The servo's use of the arm for a `with` block, once the commands are done. Leaving the block brakes.
+        """A context manager within which the servo (real-time jogging, as in MoveIt Servo) controls the arm.
+
+        It first waits for the queued motion commands to finish, and yields the request's handle. Leaving it brakes.
 
         Args:
             keys: The servo's parameters for the block, if they are not the planner's.
@@ -119,7 +127,7 @@ class LocalRuntime:
                 self.executor.run(self._end_servoing, is_done)
 
     def begin(self, request: RequestHandle, activity: ServoActivity) -> None:
-        """Begin hand-guiding or a guarded move within `servoing`, unless a stop has come. Raises BlazeError."""
+        """Start hand guiding or a guarded move in a `servoing` block. Raises BlazeError, as after a `stop`."""
 
         def begin() -> None:
             request.check()
@@ -128,7 +136,7 @@ class LocalRuntime:
         self.executor.call(begin)
 
     def close(self, *, may_raise: bool) -> None:
-        """Stop, and let go of the arm. With `may_raise`, a failure that nobody has seen yet is raised."""
+        """Stop and release the arm. With `may_raise`, raise any command's error that has not been raised yet."""
         try:
             self.stop()
             self._raise_failure()

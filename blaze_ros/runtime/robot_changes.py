@@ -15,10 +15,10 @@ logger = logging.getLogger("blaze_ros")
 
 
 async def change_robot(manager: ExecutionManager, load: Callable[[], PlannerParameters]) -> bool:
-    """Stop the arm, and go on with the parameters of another robot. Returns whether they could be loaded.
+    """Stop the arm, and switch the planner to the robot model that `load` returns. Returns whether it did.
 
-    `load` runs on the scene's worker, in its turn among the changes. If it raises BlazeError, the robot is known not to
-    be the model, so motion is blocked until another description comes.
+    `load` runs on the scene's worker thread, in order with the scene's updates. If it raises BlazeError, the old model
+    is known to be wrong, so motion is blocked until another robot_description comes.
     """
     before = manager.parameters
 

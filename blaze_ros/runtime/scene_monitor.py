@@ -1,4 +1,4 @@
-"""The planning scene and its versions. Each change gets its number when it arrives, and is applied in that order."""
+"""The planning scene monitor. Each update gets a version number when it arrives, and is applied in that order."""
 
 import logging
 import math
@@ -25,14 +25,14 @@ logger = logging.getLogger("blaze_ros")
 
 
 class SceneVersion(NamedTuple):
-    """The scene with all changes up to a `version`. `linkages` has the fingers' positions [rad or m] by joint."""
+    """The planning scene with all updates up to a `version`, and the gripper positions [rad or m] by joint."""
 
     version: int
     state: PlanningScene
     linkages: Mapping[str, float]
 
     def snapshot(self, robot: Robot) -> SceneSnapshot:
-        """This version as a plan takes it, with a robot's fingers where it has them. Raises if it is incomplete."""
+        """An immutable scene to plan in, with `robot` at this version's gripper positions. Refusal if incomplete."""
         return SceneSnapshot(self.version, robot.with_linkages(self.linkages), self.state.scene())
 
 
@@ -47,7 +47,7 @@ class _QueuedChange(NamedTuple):
 
 
 class SceneMonitor:
-    """The versions of one robot's scene, and the mapper that enters camera frames into it. Any thread may use it.
+    """The owner of a robot's planning scene, which applies updates in order as numbered versions. Thread-safe.
 
     Attributes:
         robot: The robot, with its fingers at rest.
@@ -77,20 +77,23 @@ class SceneMonitor:
         self.disconnect()
 
     def disconnect(self) -> None:
-        """Forget all pollers and listeners."""
+        """Remove all of the scene monitor's callbacks: its `pollers` and its `on_*` listeners."""
         self.pollers: list[Callable[[], None]] = []
         self.on_arrival: list[Callable[[SceneArrived], None]] = []
         self.on_change: list[Callable[[PlanningScene, PlanningScene], None]] = []
         self.on_applied: list[Callable[[], None]] = []
 
     def poll(self) -> int:
-        """Take in all waiting changes, and return the version that will have them. Only the executor may call this."""
+        """Queue the scene updates that wait at their sources, and return the newest version number.
+
+        Only the executor's thread may call this.
+        """
         for poller in self.pollers:
             poller()
         return self.arrived
 
     def wait_for(self, version: int) -> SceneVersion:
-        """Block a worker until a version is applied, and return the newest. Raises BlazeError at shutdown."""
+        """Block until the scene `version` is applied, and return the newest one. Raises BlazeError at shutdown."""
         with self._advanced:
             self._advanced.wait_for(lambda: self.newest.version >= version or self._is_closed)
         if self.newest.version < version:
@@ -98,12 +101,12 @@ class SceneMonitor:
         return self.newest
 
     def robot_with(self, linkages: Mapping[str, float]) -> Robot:
-        """The robot with its fingers at some positions [rad or m], by joint. Equal positions give one instance."""
+        """The robot model with its gripper joints at the positions `linkages` [rad or m], by name. It is cached."""
         with self._posing:
             return self.robot.with_linkages(linkages)
 
     def snapshot(self, view: Callable[[SceneVersion], PlanningScene] | None = None, group: str = "") -> SceneSnapshot:
-        """The newest version as a plan takes it. Raises BlazeError while the scene is incomplete.
+        """The newest planning scene and robot, immutable, to plan in. Raises BlazeError if an update has failed.
 
         Args:
             view: Lays a request's own changes over the scene.
@@ -115,7 +118,7 @@ class SceneMonitor:
         return SceneSnapshot(newest.version, robot.for_group(group) if group else robot, state.scene())
 
     def submit(self, change: SceneChange, source: str | None = None, arrived: float | None = None) -> Future[None]:
-        """Queue a change for the worker, and return a future that is done once readers can see it.
+        """Queue an update of the planning scene, and return a future that is done once readers can see it.
 
         Args:
             change: Makes the new scene from the old one, which it must not edit.
@@ -128,14 +131,14 @@ class SceneMonitor:
         return queued.done
 
     def apply(self, change: SceneChange) -> None:
-        """Make a change on the calling thread. If it raises, the scene stays as it was."""
+        """Update the planning scene by `change`, on the calling thread. If that raises, the scene is unchanged."""
         queued = self._enqueue(lambda before: before._replace(state=change(before.state)))
         self._work(queued.version)
         queued.done.result()
 
     @contextmanager
     def editing(self) -> Iterator[PlanningScene]:
-        """A copy of the scene for the calling thread to edit. It becomes the next version, unless the block raises."""
+        """A context manager that yields a copy of the planning scene to edit, and commits it unless that raises."""
         with self._applying:
             with self._numbering:
                 version = self._number(None)
@@ -150,12 +153,12 @@ class SceneMonitor:
                 self._publish(edited or self.newest, version)
 
     def set_linkages(self, positions: Mapping[str, float]) -> None:
-        """Put the fingers at some positions [rad or m], by joint, before returning."""
+        """Set the planning scene's gripper joint `positions` [rad or m], by name, before returning."""
         self._linkages = positions
         self._work(self._enqueue(lambda before: before._replace(linkages=positions)).version)
 
     def report_linkages(self, measured: Mapping[str, float]) -> None:
-        """Queue a new version if the fingers' measured positions [rad or m] have left the last ones."""
+        """Queue a scene update if the `measured` gripper positions [rad or m] have changed beyond a dead band."""
         reported = [linkage for linkage in self.robot.linkages if linkage.joint in measured]
         moves = [
             abs(measured[one.joint] - self._linkages.get(one.joint, math.inf)) / one.resolution for one in reported
@@ -165,7 +168,7 @@ class SceneMonitor:
             self._worker.submit(self._work, self._enqueue(lambda before: before._replace(linkages=measured)).version)
 
     def report_weighed(self, masses: Mapping[str, float]) -> None:
-        """Queue the masses [kg] that the controller has found for held objects, by name."""
+        """Queue a scene update with the `masses` [kg] that the controller has estimated for attached objects."""
 
         def with_masses(state: PlanningScene) -> PlanningScene:
             weighed = state.copy()
@@ -175,28 +178,31 @@ class SceneMonitor:
         self.submit(with_masses, "weighed_objects")
 
     def configure(self, robot: Robot, map_settings: MapSettings) -> None:
-        """Go on with another robot or other settings of the map. Call it at the start, or from within a change."""
+        """Replace the robot model and the occupancy map's settings. Call it at the start, or within an update."""
         self.robot = robot
         self.map_settings = map_settings
         if self._mapper:
             self._mapper = Mapper(robot, map_settings)
 
     def mapper(self) -> Mapper:
-        """The mapper, which is made on first use, since its grid is large."""
+        """The builder of the occupancy map from point clouds. It is made on first use, since its grid is large."""
         self._mapper = self._mapper or Mapper(self.robot, self.map_settings)
         return self._mapper
 
     def with_frame(self, state: PlanningScene, frame: CloudFrame) -> PlanningScene:
-        """A scene with a camera's frame entered into its map. Call it from within a change. Raises BlazeError."""
+        """The scene `state` with a point cloud added to its occupancy map. Call it within an update of the scene.
+
+        Raises BlazeError if the cloud is refused.
+        """
         return self.mapper().with_frame(state, self.robot_with(self.newest.linkages), frame)
 
     def check_map_reach(self) -> None:
-        """Raise Refusal if frames are being mapped, and the robot with its load can reach beyond the map."""
+        """Raise Refusal if cameras are in use, and the robot with its load can reach beyond the occupancy map."""
         if self._mapper:
             self._mapper.check_reach(self.robot, self.newest.state)
 
     def close(self) -> None:
-        """Drop the changes that wait, and wake the workers that wait for them."""
+        """Drop the queued scene updates, and wake the threads that wait for them."""
         with self._advanced:
             self._is_closed = True
             self._advanced.notify_all()

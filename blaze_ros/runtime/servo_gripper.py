@@ -17,7 +17,7 @@ RELEASE_HINT = f"to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' 
 
 
 class ServoGripper:
-    """The follower of streamed gripper positions, each as far as is safe. It gives way to any other request.
+    """The executor of gripper positions that are streamed while servoing, each as far as is collision-free.
 
     Attributes:
         status: What has held the fingers back, if anything. It outlasts the stream, so that its end can be read.
@@ -37,7 +37,7 @@ class ServoGripper:
         manager.on_stop.append(self._on_stop)
 
     async def command(self, gripper: Gripper, goal: float) -> ServoStatus:
-        """Send the fingers towards a goal [rad or m], and return the status once their way has been checked."""
+        """Send the gripper towards a `goal` [rad or m], and return the status once that is checked for collisions."""
         manager = self._manager
         if self._continues_after_stop(gripper, goal):
             self.status = invalid(f"{self._stop_cause}; {RELEASE_HINT}")
@@ -57,7 +57,7 @@ class ServoGripper:
         return self.status
 
     async def finish(self, *, cancel: bool) -> None:
-        """Wait until the fingers are at their goal, or stop them where they are."""
+        """Wait until the gripper has ended its motion. With `cancel`, stop it where it is first."""
         if cancel and self._request:
             self._request.cancel("the servo was stopped")
         await self._manager.executor.until(lambda: self._request is None)

@@ -1,4 +1,4 @@
-"""Stepping the servo's state machine on the executor, for as long as it has something to do."""
+"""Running the jogging servo's state machine on a timer, for as long as it has a command."""
 
 from collections.abc import Callable
 
@@ -22,7 +22,7 @@ REST_TIMEOUT = 5.0  # s
 
 
 class ServoRunner:
-    """The running servo: it takes commands, and sends a certified step to the controller in each period.
+    """The jogging servo's loop, which turns commands into a short, checked trajectory in each period.
 
     Args:
         blocked_reason: Says what else has the arm or keeps the servo from it, or is empty.
@@ -53,7 +53,7 @@ class ServoRunner:
 
     @property
     def keys(self) -> ServoKeys:
-        """The servo's parameters. All but the period may be replaced at any time."""
+        """The `moveit_servo` parameters in use. All but `publish_period` may be replaced at any time."""
         return self._servo.keys
 
     @keys.setter
@@ -62,17 +62,17 @@ class ServoRunner:
 
     @property
     def status(self) -> ServoStatus:
-        """What held the arm back in the last step, if anything."""
+        """The servo's status code and message, which name whatever slowed or halted the arm in the last period."""
         return self._servo.status
 
     @property
     def has_lost_arm(self) -> bool:
-        """Whether a stream that still goes on has had the arm taken from it."""
+        """Whether servo commands are still arriving, though a stop or another request has taken the arm over."""
         return self._servo.has_lost_arm(self._now())
 
     @property
     def mode(self) -> str | None:
-        """What the servo is doing, in a word or two, or None if it is not moving the arm."""
+        """The servo's activity: "servo", "hand-guiding" or "guarded move", or None if it is not moving the arm."""
         if self._servo.activity:
             return "hand-guiding" if self._servo.activity.is_guided else "guarded move"
         is_off = self._servo.is_idle(self._now()) or self.status.code is ServoCode.INVALID
@@ -85,16 +85,16 @@ class ServoRunner:
         return robot.for_group(group) if group else robot
 
     def snapshot(self) -> SceneSnapshot:
-        """The newest scene, with that robot. Raises BlazeError while the scene is incomplete."""
+        """The newest planning scene, with the servo's planning group. Raises BlazeError if an update has failed."""
         return self._scene.snapshot(group=self.keys.move_group_name)
 
     def command(self, command: ServoCommand, given: float) -> None:
-        """Follow a command that was given at a steady time [s], in place of the last one."""
+        """Follow a servo `command`, such as a twist, in place of the last. `given` is its monotonic time [s]."""
         self._servo.command(command, given)
         self._start()
 
     def refuse(self, cause: str) -> None:
-        """Brake for a command that is not valid."""
+        """Brake the arm because of an invalid servo command. `cause` goes into the status."""
         self._servo.refuse(cause, self._now())
         self._start()
 
@@ -104,18 +104,18 @@ class ServoRunner:
         self._start()
 
     def release(self) -> None:
-        """Brake, and let the next command have the arm whatever has happened before."""
+        """Brake the arm, and accept the next servo command even if a stop had disabled the servo."""
         self._servo.release()
         self._executor.wake()
 
     def stop(self, cause: str) -> None:
-        """Brake, if the servo has the arm. A stream that goes on then moves nothing."""
+        """Brake the arm if the servo is moving it, and ignore the rest of the present stream of commands."""
         if not self._servo.is_idle(self._now()):
             self._servo.interrupt(cause)
             self._executor.wake()
 
     def timed_path(self, path: Floats, speed: float) -> Trajectory:
-        """The quickest certified motion along a guided path (K, n), with the tool below a speed [m/s]."""
+        """The quickest certified trajectory along a hand-guided joint `path` (K, n), at a top tool `speed` [m/s]."""
         return time_guided_path(path, self.snapshot(), self._newest_parameters().settings, speed)
 
     async def wait_for_end(self, activity: ServoActivity) -> None:
@@ -124,7 +124,7 @@ class ServoRunner:
         await self.wait_for_rest()
 
     async def wait_for_rest(self) -> None:
-        """Wait until the steps that were sent ahead have run out, and the arm rests or something else has it."""
+        """Wait until the servo's last trajectory has ended and the arm rests, or another request controls it."""
         last_step = self._controller.servo_report()[0].time + self.keys.max_expected_latency
 
         def is_over() -> bool:

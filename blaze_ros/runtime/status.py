@@ -13,7 +13,7 @@ from blaze_ros.runtime.execution_manager import ExecutionManager
 
 
 def planner_status(manager: ExecutionManager) -> dict[str, object]:
-    """The robot's state, what moves it, and a summary of the scene. A value that is not known is None."""
+    """The planner's part of `blaze status`: the robot's state, what moves it, and the scene. Unknowns are None."""
     linkages = manager.joints.linkages
     robot = manager.scene.robot_with(linkages)
     status: dict[str, object] = {
@@ -35,7 +35,10 @@ def planner_status(manager: ExecutionManager) -> dict[str, object]:
 
 
 def controller_status(controller: ArmController, loop_rate: float) -> dict[str, object]:
-    """The kind of arm, its payload [kg] and its fault. `loop_rate` [Hz] is infinite in waypoint mode."""
+    """The controller's part of `blaze status`: the kind of arm, its payload [kg], its fault and the loop's rate.
+
+    `loop_rate` [Hz] is infinite in waypoint mode, and is then reported as None.
+    """
     fault = controller.loop.describe_failure() or controller.status.fault
     return {
         "arm": controller.parameters.keys.arm,

@@ -28,7 +28,7 @@ class StopSocket:
             self._socket.bind(_address(node, namespace))
 
     def poll(self) -> None:
-        """Stop the node's motions, if a stop has been sent."""
+        """Read the socket, and stop the node's motions if its own user or root has sent a stop."""
         if self._senders() & {0, os.getuid()}:
             self._stop(CAUSE)
 

@@ -21,7 +21,7 @@ MAX_GRASP_ERROR = 250  # steps of a gripper's resolution, about 2 cm; fingers th
 
 
 class TaskExecutor:
-    """One request's run of a task. It has both the arm and the gripper, also between two actions.
+    """The executor of one task, such as a pick and place. It controls the arm and the gripper throughout.
 
     Args:
         label: Names a step in messages, with its number in place of {}.

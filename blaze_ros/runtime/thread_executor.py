@@ -65,7 +65,7 @@ class ThreadExecutor(Executor):
         return timer
 
     def wait(self, future: Future[Result]) -> Future[Result]:
-        """Block another thread until a future from `start` is done, and return it. Raises if the executor has ended."""
+        """Block the calling thread until a `future` from `start` is done, and return it. Raises once closed."""
         with self._changed:
             self._changed.wait_for(lambda: future.done() or not self._is_running)
         if not future.done():

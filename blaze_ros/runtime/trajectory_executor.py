@@ -1,4 +1,4 @@
-"""Running the monitor's state machine: it is given readings and events, and its actions are carried out."""
+"""Running the execution monitor's state machine: it is given readings and events, and its actions are carried out."""
 
 import logging
 import threading
@@ -81,7 +81,7 @@ class TrajectoryExecutor:
 
     @property
     def is_idle(self) -> bool:
-        """Whether no goal has the arm."""
+        """Whether no motion goal is being planned or executed."""
         return self._monitor.is_idle
 
     async def run(
@@ -91,7 +91,7 @@ class TrajectoryExecutor:
         on_stage: Callable[[actions.GoalStage], None] = lambda _: None,
         on_motion: Callable[[CertifiedMotion], None] = lambda _: None,
     ) -> None:
-        """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
+        """Execute a motion `goal`, and return once the arm rests there. Raises Refusal if it stops elsewhere.
 
         Args:
             request: Cancelling it brakes the arm.
@@ -115,7 +115,7 @@ class TrajectoryExecutor:
         self._step(GoalInterrupted(cause))
 
     def close(self) -> None:
-        """Cancel the jobs in progress."""
+        """Cancel the planning and collision checking jobs that run on worker threads."""
         for cancel in list(self._jobs.values()):
             cancel.set()
 

@@ -63,7 +63,7 @@ class BoundsPenalty:
 
 
 def easing(times: Floats, end: float) -> Floats:
-    """Weights (K,) that fall from 1 at one `end` (0 or 1) of a curve to 0 a tenth along it, at times (K,) in [0, 1]."""
+    """Weights (K,) at `times` (K,) in [0, 1], which fall linearly from 1 at `end` (0 or 1) to 0 at 0.1 from it."""
     return 1 - np.minimum(np.abs(times - end) / EASING, 1)
 
 

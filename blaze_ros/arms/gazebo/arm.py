@@ -169,7 +169,7 @@ class GazeboArm(ArmDriver):
         self._models.set_attached_objects(attached)
 
     def carry(self, payload: Floats) -> None:
-        """Set the payload whose weight the arm bears so far, as ten inertial parameters for each joint (n, 10)."""
+        """Record the payload that the controller has blended in so far, as inertial parameters (n, 10)."""
         self._models.carry(payload)
 
     def diagnostics(self) -> dict[str, str]:

@@ -58,7 +58,7 @@ class WaypointActions:
             raise
 
     def halt(self) -> None:
-        """Stop the arm's waypoint motion. It may ignore a Stop before the start, so that is repeated to the end."""
+        """Send the arm Stop commands until its waypoint motion ends, since it may ignore one before the start."""
         timeout = {ActionPhase.PENDING: START_TIMEOUT, ActionPhase.RUNNING: ABORT_TIMEOUT}
         phase = self.phase
         since = time.monotonic()

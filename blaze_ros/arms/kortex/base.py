@@ -50,7 +50,10 @@ class KortexBase:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[TcpSession]:
-        """A context that gives the TCP session, and drops it if the arm does not answer, lest its receiver spin."""
+        """A context manager that yields the TCP session with the arm, and closes it on a NoAnswerError.
+
+        Otherwise the receiving thread of Kinova's client would spin.
+        """
         try:
             yield self.link
         except NoAnswerError:

@@ -1,4 +1,4 @@
-"""The Gen3's cycle in low-level servoing: what each command holds, and what ends torque mode."""
+"""The Gen3's control cycle in Kortex's low-level servoing mode, and the faults that end torque mode."""
 
 import time
 from enum import Enum, auto

@@ -14,7 +14,7 @@ MIN_STROKE = 1e-6  # rad, for a description whose fingers cannot move
 
 @dataclass(frozen=True)
 class GripperScale:
-    """The map between a gripper's joint position [rad] and Kortex's fraction: position = open + fraction·stroke."""
+    """The scale from Kortex's gripper fraction to a joint position [rad]: position = open + fraction·stroke."""
 
     open: float = 0.0
     stroke: float = ROBOTIQ_85_STROKE

@@ -1,4 +1,4 @@
-"""A motion's joints and torques against their limits, which are dashed."""
+"""The viewer's charts of a motion's joint states and torques, with their limits as dashed lines."""
 
 import html
 from typing import Any

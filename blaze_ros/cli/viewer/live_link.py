@@ -1,4 +1,4 @@
-"""The live page's threads to the running system. Each has a node of its own, so that nothing can hold up a stop."""
+"""The viewer's connection to the running system. Each thread has its own ROS node, so that nothing delays a stop."""
 
 import threading
 import time

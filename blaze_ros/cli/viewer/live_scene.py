@@ -1,4 +1,4 @@
-"""The running system in the scene: the arm as measured, the obstacles and the map, and a ghost that plays a plan."""
+"""The viewer's 3D scene of a running system: the measured arm, obstacles, the occupancy map and a plan's preview."""
 
 import numpy as np
 import viser
@@ -91,7 +91,10 @@ class LiveScene:
         return Trajectory(names, plan.times, positions, velocities, accelerations, effort=0 * positions)
 
     def map_clearance(self, plan: Trajectory) -> Floats:
-        """The least distance [m], up to FAR_FROM_MAP, from the arm and its load to the map along a plan."""
+        """The robot's distance [m] from the occupancy map's voxels at each of MAP_SAMPLES even times of `plan`.
+
+        Attached objects count as part of the robot. Distances are by covering spheres, and capped at FAR_FROM_MAP.
+        """
         robot = self.robot
         cells = tuple(obstacle for obstacle in self.scene.obstacles if obstacle.name == MAP)
         if not cells:

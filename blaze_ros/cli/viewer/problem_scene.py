@@ -1,4 +1,4 @@
-"""A problem in the scene: its arm, its obstacles, its via points, a motion, and where that fails."""
+"""The viewer's 3D scene of a problem: its arm, obstacles and via points, a motion, and any collision."""
 
 from collections.abc import Callable
 from typing import Any

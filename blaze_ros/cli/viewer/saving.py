@@ -1,4 +1,4 @@
-"""Saving what the page shows, beside the problem's file."""
+"""Saving the viewer's edited problem and its trajectory, beside the problem's file."""
 
 import os
 from collections.abc import Callable

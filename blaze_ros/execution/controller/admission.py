@@ -74,7 +74,7 @@ class Admission:
     def admit(
         self, number: int, request: TrajectoryRequest, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> TrajectoryCommand:
-        """The command with a given `number` that carries out a request. Raises BlazeError if it breaks a limit.
+        """The control loop's command, numbered `number`, for a trajectory `request`. BlazeError if it is invalid.
 
         `last` is the command that the loop follows or last followed, and `now` the ROS time of the status [s].
         """
@@ -98,7 +98,7 @@ class Admission:
         return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
     def within_limits(self, points: TrajectoryPoints) -> Trajectory:
-        """The trajectory of a servo step. Raises BlazeError unless it keeps the limits and ends at rest."""
+        """The jogging servo's `points` as a trajectory. Raises BlazeError unless within limits and ending at rest."""
         names = self._robot.joint_names
         shapes = {getattr(rows, "shape", ()) for rows in (points.positions, points.velocities, points.accelerations)}
         if points.velocities is None or shapes != {(points.times.size, len(names))}:

@@ -83,7 +83,7 @@ class Dispatcher:
         return status.handled == self._loop.sent and status.at_rest
 
     def ready_status(self) -> LoopStatus | None:
-        """The loop's status if a new trajectory can be joined to it, or None while a command is still waiting."""
+        """The torque loop's status if it is ready for a new trajectory, or None while it is busy with a command."""
         status = self._loop.status  # read once, since another thread replaces it
         if self._is_servoing or (status.followed and all(kept.number != status.followed for kept in self._commands)):
             return None
@@ -92,21 +92,21 @@ class Dispatcher:
         return status if status.handled == self._loop.sent and (status.at_rest or following) else None
 
     def has_payload_of(self, contract: ExecutionContract) -> bool:
-        """Whether the controller compensates the payload that a contract was planned with."""
+        """Whether the controller compensates the same payload that a motion's `contract` says it was planned with."""
         return _is_planned_with(contract, self._payload)
 
     def predates_weighing(self, contract: ExecutionContract) -> bool:
-        """Whether a contract was planned just before a load was weighed, so that its motion must be planned again."""
+        """Whether a motion's `contract` has the payload from before its mass was estimated, and so is outdated."""
         return self._declared is not None and _is_planned_with(contract, self._declared)
 
     def check_model(self, contract: ExecutionContract) -> None:
-        """Raise BlazeError, naming the parameter, if a contract was planned with another model."""
+        """Raise BlazeError, naming the parameter, if a motion's `contract` was planned with another robot model."""
         for name, digest in self._model.items():
             if contract.model.get(name) != digest:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
 
     def submit(self, request: TrajectoryRequest, status: LoopStatus, now: float) -> TrajectoryCommand:
-        """Send a request to the torque loop. Raises BlazeError if it is not admitted.
+        """Send a trajectory `request` to the torque loop. Raises BlazeError if it fails the controller's checks.
 
         `status` comes from `ready_status`, and `now` is the ROS time of that status [s].
         """
@@ -130,7 +130,10 @@ class Dispatcher:
         return command
 
     def extend(self, step: ServoStep, tolerances: Tolerances, *, is_new: bool) -> None:
-        """Send a servo step to the torque loop, as a new stream if `is_new`. Raises BlazeError if it is refused."""
+        """Send the jogging servo's next trajectory to the torque loop. Raises BlazeError if it is refused.
+
+        `is_new` says that it begins a new stream of servo commands.
+        """
         self.check_model(step.contract)
         self._check_payload(step.contract)
         trajectory = self._admission.within_limits(step.points)
@@ -145,7 +148,7 @@ class Dispatcher:
         )
 
     def make_way(self) -> None:
-        """Brake the servo, if it has the arm, so that a trajectory can begin from rest."""
+        """Stop the jogging servo, if it is moving the arm, so that a trajectory can begin from rest."""
         if self._is_servoing:
             self._take_over(TRAJECTORY_HAS_ARM)
             if not self._loop.status.at_rest or self._loop.status.step != self._last_serial:
@@ -193,7 +196,7 @@ class Dispatcher:
         self._unweighed = [item.name for item in unit], self._loop.sent
 
     def take_weighed(self, status: LoopStatus) -> dict[str, float]:
-        """The masses [kg] that the loop has just found for objects that had none, by name. Each is given once."""
+        """The newly estimated masses [kg] of attached objects that had none, by name. Each is returned only once."""
         names, carried_since = self._unweighed
         if not names or status.weighed is None or status.handled < carried_since:
             return {}

@@ -21,10 +21,11 @@ def is_opening(gripper: Gripper, position: float, goal: float) -> bool:
 
 
 class GripMonitor:
-    """A watch on the gripper as it moves to a `goal` [rad or m], commanded by the loop message of a `number`.
+    """A detector of whether a gripper has reached its `goal` [rad or m], or has stalled.
 
-    It uses the times of the arm's own measurements, from when the loop has handled that message. So neither a late
-    command nor a late status looks like a stall.
+    `number` is that of the control loop's message that commands the goal. The detector uses the times of the arm's own
+    measurements, from when the loop has handled that message. So neither a late command nor a late status looks like a
+    stall.
     """
 
     def __init__(self, gripper: Gripper, goal: float, number: int) -> None:

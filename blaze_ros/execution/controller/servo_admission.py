@@ -16,10 +16,10 @@ ZEROING = "the torque sensors are being zeroed; keep your hands off the arm for 
 
 
 class ServoAdmission:
-    """The check of the servo's steps. One thread may call `take`, and another `report`.
+    """The controller's check of the jogging servo's short trajectories. One thread may `take`, another `report`.
 
-    The ownership epoch rises with a stop, with any trajectory, and whenever the loop itself stops the stream. A step
-    that was made in an earlier epoch is dropped.
+    The ownership epoch rises with a stop, with any trajectory, and whenever the loop itself stops the stream. A servo
+    trajectory that was made in an earlier epoch is dropped.
     """
 
     def __init__(self, dispatcher: Dispatcher, tolerances: Tolerances, *, allows_guiding: bool) -> None:
@@ -33,7 +33,10 @@ class ServoAdmission:
         self._refusal = ""
 
     def take(self, step: ServoStep, status: LoopStatus) -> None:
-        """Send a step to the torque loop, unless its epoch is over. A refusal appears in the following reports."""
+        """Send a servo trajectory to the torque loop, unless a stop or another motion has come since it was made.
+
+        A refusal appears in the following reports.
+        """
         if step.ownership_epoch != self._epoch or self._blocked_reason(status):
             return
         try:
@@ -50,7 +53,7 @@ class ServoAdmission:
             self._refusal = str(error)
 
     def report(self, status: LoopStatus) -> ServoReport:
-        """The report to the servo that is made from a status of the torque loop."""
+        """The arm's state as the jogging servo needs it, made from a `status` of the torque loop."""
         dispatcher = self._dispatcher
         self._note_ending(status)
         is_own_ending = self._takeovers_at_ending == dispatcher.takeovers

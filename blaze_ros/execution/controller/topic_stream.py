@@ -34,7 +34,7 @@ class TopicStream:
         self._contact = 0  # the number of the last command that is known to have ended in one
 
     def offer(self, request: TrajectoryRequest) -> None:
-        """Queue a request for the next call of `advance`, in place of any that waits."""
+        """Queue a trajectory for the next call of `advance`, in place of any that waits."""
         self._dispatcher.make_way()
         self._waiting = replace(request, streamed=True, handover=FIRST_HANDOVER)
         self._epoch = self._dispatcher.epoch
@@ -42,7 +42,7 @@ class TopicStream:
             self._contact = max(self._contact, _last_contact(status))
 
     def advance(self) -> bool:
-        """Send the waiting request if the loop is ready, and return whether none is left. Raises BlazeError."""
+        """Send the queued trajectory if the torque loop is ready. Returns whether none is left. Raises BlazeError."""
         if self._epoch != self._dispatcher.epoch:
             self._forget()
         status = self._dispatcher.ready_status()

@@ -61,7 +61,7 @@ class Estimate(NamedTuple):
 
 
 class LoadFit(NamedTuple):
-    """The `mass` () [kg] beyond the bare robot's, its `centre` (3,) [m], and the sensors' `offsets` (n,) [N·m]."""
+    """An identified payload's `mass` () [kg] and `centre` (3,) [m], and the torque sensors' `offsets` (n,) [N·m]."""
 
     mass: Estimate
     centre: Estimate

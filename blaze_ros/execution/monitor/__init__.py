@@ -1,1 +1,1 @@
-"""The state machine that keeps a moving arm within its certificate."""
+"""The execution monitor: a state machine that keeps a running motion safe while the planning scene changes."""

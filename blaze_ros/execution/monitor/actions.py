@@ -30,7 +30,10 @@ class ExecutionGoal:
 
 @dataclass(frozen=True, eq=False)
 class PlanJob:
-    """A job that plans a certified motion from rest at q (n,), unless the arm collided where it has `travelled`."""
+    """A job that plans a certified motion from rest at the joint positions q (n,).
+
+    It first checks the path segments that the arm has `travelled` unchecked, and fails if one of them collides.
+    """
 
     goal: ExecutionGoal
     q: Floats
@@ -62,7 +65,7 @@ class ResumeJob:
 
 @dataclass(frozen=True, eq=False)
 class SpliceJob:
-    """A job that plans a branch of the running motion at a splice point, certified from the point `first` on."""
+    """A job that replans while the arm moves, from `splice_point` on. It certifies from the point index `first`."""
 
     goal: ExecutionGoal
     certified: CertifiedMotion
@@ -75,7 +78,7 @@ Job = PlanJob | CheckJob | ResumeJob | SpliceJob
 
 @dataclass(frozen=True)
 class CancelJob:
-    """The action to cancel a job whose answer is no longer needed."""
+    """The execution monitor's action to cancel a planning or checking job whose result is no longer needed."""
 
     job: Job
 
@@ -96,14 +99,17 @@ class SendMotion:
 
 @dataclass(frozen=True)
 class CancelMotion:
-    """The action to have the controller brake, now or as soon as it has accepted the motion."""
+    """The execution monitor's action to cancel a trajectory at the controller, which then brakes the arm."""
 
     send: SendMotion
 
 
 @dataclass(frozen=True)
 class ExtendLease:
-    """The action to let a motion go on for a further `seconds`, counted from the last input. With 0 it brakes."""
+    """The execution monitor's action to let the controller run a motion for `seconds` more. With 0 it brakes.
+
+    The time counts from the monitor's last input.
+    """
 
     goal: ExecutionGoal
     seconds: float
@@ -111,7 +117,7 @@ class ExtendLease:
 
 @dataclass(frozen=True)
 class AdoptMotion:
-    """The notice that a goal has a new motion, which can be shown to its client."""
+    """The execution monitor's notice that a goal has a new trajectory, which can be shown to its client."""
 
     goal: ExecutionGoal
     certified: CertifiedMotion
@@ -126,7 +132,7 @@ class GoalStage(Enum):
 
 @dataclass(frozen=True)
 class ReportStage:
-    """The notice that a goal has entered a stage."""
+    """The execution monitor's notice that a goal has entered a stage, for the feedback of MoveIt's action."""
 
     goal: ExecutionGoal
     stage: GoalStage
@@ -134,7 +140,7 @@ class ReportStage:
 
 @dataclass(frozen=True)
 class LogMessage:
-    """A message for the log."""
+    """The execution monitor's action to write a message to the log."""
 
     message: str
     is_warning: bool = True

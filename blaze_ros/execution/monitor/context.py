@@ -24,15 +24,15 @@ MAX_PAUSE = 30.0  # s that a goal may wait for the scene to be checked, in one w
 
 
 class Success(NamedTuple):
-    """The result that the arm rests at the goal."""
+    """The result of executing a motion goal when the arm has reached it and rests."""
 
 
 class Displaced(NamedTuple):
-    """The result that the arm is not where its motion begins, so that it must be planned again."""
+    """The result of an attempt at a goal when the arm is not at its trajectory's start, so that it is replanned."""
 
 
 class Pause(NamedTuple):
-    """The result that the arm has braked, and may go on if the rest of its motion is safe."""
+    """The result of an attempt at a goal when the arm has braked, and may resume if the rest of its path is safe."""
 
 
 PhaseResult = Success | Displaced | Pause | Refusal
@@ -42,14 +42,14 @@ class GoalPhase(Protocol):
     """One state of the state machine that executes a goal."""
 
     def step(self) -> "GoalPhase | PhaseResult":
-        """The next phase, which is this one while it waits, or else the result of the attempt."""
+        """Advance the state machine, and return its next phase (this one while it waits) or the attempt's result."""
 
     def interrupt(self, refusal: Refusal) -> "GoalPhase | PhaseResult":
-        """The next phase or the result, if the goal must end now with a `refusal`."""
+        """End the goal early with a `refusal`, and return the next phase, such as braking, or the result."""
 
 
 class GoalContext:
-    """The data of one goal, and the list of actions that its phases add to.
+    """The data that the execution monitor's phases share for one motion goal, and the actions that they decide.
 
     Attributes:
         replans: How often the goal may still be planned again.
@@ -81,11 +81,11 @@ class GoalContext:
 
     @property
     def now(self) -> float:
-        """The time of the monitor's newest input, on the steady clock [s]."""
+        """The time [s] of the execution monitor's newest input, on the monotonic clock."""
         return self.reading.now
 
     def note(self, event: MonitorEvent) -> None:
-        """Record an event. The answer of a job that is no longer awaited is dropped."""
+        """Record an event: a scene update, a job's result, or the controller's acceptance or end of a motion."""
         if isinstance(event, SceneArrived):
             self.arrivals[event.version] = event.time
         elif isinstance(event, JobFinished) and event.job in self._answers:
@@ -96,26 +96,26 @@ class GoalContext:
             self.endings[event.send] = event
 
     def do(self, action: MonitorAction) -> None:
-        """Add an action to those that the monitor will return."""
+        """Add an action to those that the execution monitor returns for its caller to carry out."""
         self._actions.append(action)
 
     def start(self, job: Job) -> Job:
-        """Ask for a job to be done, and return it. `take_answer` gives its answer later."""
+        """Request a planning or checking `job` on a worker thread, and return it. `take_answer` gives its result."""
         self._answers[job] = None
         self.do(job)
         return job
 
     def take_answer(self, job: Job) -> CertifiedMotion | CheckResult | Refusal | None:
-        """A job's answer, once, or None while it runs."""
+        """Remove and return the result of a planning or checking `job`, or return None while it runs."""
         return None if self._answers[job] is None else self._answers.pop(job)
 
     def abandon(self, job: Job) -> None:
-        """Stop waiting for a job, and have it ended if it still runs."""
+        """Stop waiting for a planning or checking `job`, and cancel it if it still runs."""
         if self._answers.pop(job) is None:
             self.do(CancelJob(job))
 
     def abandon_all(self) -> None:
-        """Abandon every job whose answer has not been taken."""
+        """Cancel every planning or checking job whose result has not been taken."""
         for job in list(self._answers):
             self.abandon(job)
 
@@ -129,7 +129,7 @@ class GoalContext:
         )
 
     def renew(self, seconds: float) -> None:
-        """Renew the lease, unless that has just been done."""
+        """Let the controller run the motion for `seconds` more, unless that permission has just been renewed."""
         if self.now - self._renewed >= MONITOR_PERIOD / 2:
             self._renewed = self.now
             self.do(ExtendLease(self.goal, seconds))

@@ -36,7 +36,7 @@ class MonitorInput(NamedTuple):
 
 
 class CheckResult(NamedTuple):
-    """The result of checking a motion in a `snapshot`. A new plan could avoid the fault from `splice_point`."""
+    """The result of checking a motion in a scene `snapshot`: any `fault`, and a `splice_point` to replan from."""
 
     snapshot: SceneSnapshot
     fault: Fault | None = None
@@ -55,7 +55,7 @@ class ControllerResult(Enum):
 
 @dataclass(frozen=True)
 class GoalRequested:
-    """The event that a goal asks for the arm, which it takes over from any other goal."""
+    """The event that a new motion goal has come, which preempts any other."""
 
     goal: ExecutionGoal
 
@@ -78,7 +78,7 @@ class SceneArrived:
 
 @dataclass(frozen=True)
 class JobFinished:
-    """The event that a job has finished, with its answer."""
+    """The event that a planning or checking job has finished, with its result."""
 
     job: Job
     answer: CertifiedMotion | CheckResult | Refusal

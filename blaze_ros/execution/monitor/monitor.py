@@ -1,4 +1,4 @@
-"""The monitor: it decides which goal has the arm, and keeps the moving arm within its certificate.
+"""The execution monitor, which runs one motion goal at a time and keeps it safe while the scene changes.
 
 It is a plain state machine. Readings and events go in, actions come out, and it has no clock and no thread.
 
@@ -38,11 +38,11 @@ class ExecutionMonitor:
 
     @property
     def is_idle(self) -> bool:
-        """Whether no goal is open. While one is, call `handle` periodically and at each change of the scene."""
+        """Whether no motion goal is active. While one is, call `handle` periodically and at each scene update."""
         return self._run is None
 
     def handle(self, reading: MonitorInput, *events: MonitorEvent) -> list[MonitorAction]:
-        """The actions to carry out, in order, given the present state and the events since the last call."""
+        """Advance the state machine by a `reading` and any new events, and return the actions to do, in order."""
         if self._run:
             self._run.context.reading = reading
             for event in events:  # all facts first, so that they agree with the reading

@@ -14,7 +14,7 @@ from blaze_ros.model.scene.scene import Scene
 
 
 class MotionChecker:
-    """The recheck of a motion against each newer scene, as far as its point `last` or its end.
+    """The collision check of a running motion against each newer scene, up to its point index `last` or its end.
 
     `certified` is the motion in the newest scene version that it has passed. Once a check fails, `refusal` says why,
     and `fault` and `splice_point` are those of that check.
@@ -39,24 +39,24 @@ class MotionChecker:
 
     @property
     def time_left(self) -> float:
-        """The time for which the arm may go on before the next check must have passed [s]."""
+        """The time [s] for which the arm may keep moving before the newest scene updates must have been checked."""
         return self._unchecked_since + self._context.parameters.keys.max_unchecked_time - self._context.now
 
     @property
     def first_unchecked(self) -> int:
-        """The index of the point that the arm had passed when the oldest unchecked change of the scene came."""
+        """The index of the trajectory point that the arm had passed when the oldest unchecked scene update came."""
         return self.certified.sampled.point_before(self.progress.at(self._unchecked_since))
 
     def unchecked(self, latest: float) -> UncheckedSegment:
-        """The segment that the arm may travel unchecked, if it stops before the time `latest` on the motion [s]."""
+        """The part of the trajectory, up to its time `latest` [s], that is not checked against the newest scene."""
         return UncheckedSegment(self.certified, self.first_unchecked, latest)
 
     def lets_begin(self, version: int) -> bool:
-        """Whether the motion is certified for a version, and would not have to brake at once for a later one."""
+        """Whether the motion may start: it is safe in the scene `version`, with time left to check newer ones."""
         return self.version >= version and self.time_left >= self._context.parameters.keys.max_unchecked_time / 2
 
     def update(self, elapsed: float | None = None) -> None:
-        """Take the result of the running check, and start the next. `elapsed` is the present time on the motion [s]."""
+        """Take a finished collision check's result, and start the next. `elapsed` is the trajectory's time [s]."""
         context = self._context
         answer = context.take_answer(self._job) if self._job else None
         if answer:
@@ -70,7 +70,7 @@ class MotionChecker:
             self._job = context.start(check)
 
     def tracking_fault(self) -> Refusal | None:
-        """Why the motion must end, if the arm is further from its path than the certificate covers.
+        """The refusal that ends the motion if the arm is further from its path than was proved safe, or None.
 
         Lagging along the path is harmless. Our own controller keeps the bound itself, in either mode.
         """
@@ -104,7 +104,7 @@ class MotionChecker:
         return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {message}")
 
     def close(self) -> None:
-        """Abandon the check that is under way, if one is."""
+        """Cancel the collision check that is running, if there is one."""
         if self._job:
             self._context.abandon(self._job)
             self._job = None

@@ -36,7 +36,7 @@ class MotionClock:
 
     @property
     def elapsed(self) -> float:
-        """The present time on the motion [s]."""
+        """The time [s] that has passed on the running trajectory."""
         return max(self._context.reading.ros_time - self.began, 0.0)
 
     def follow(self, checker: MotionChecker) -> Refusal | None:
@@ -65,7 +65,7 @@ class MotionClock:
 
 
 class Moving:
-    """The phase in which the arm follows a motion. Its lease is renewed while the checks keep up with the scene."""
+    """The phase in which the arm follows a trajectory, for as long as collision checks keep up with the scene."""
 
     def __init__(self, context: GoalContext, checker: MotionChecker, *, send: SendMotion, clock: MotionClock) -> None:
         self._context = context
@@ -74,7 +74,7 @@ class Moving:
         self._clock = clock
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Renew the lease, or else splice, brake or arrive."""
+        """Let the motion go on if it is safe, or else return the next phase: replanning, braking or arriving."""
         context = self._context
         checker = self._checker
         if ending := context.endings.get(self._send):
@@ -104,7 +104,7 @@ class Moving:
         return self
 
     def interrupt(self, refusal: Refusal | Pause) -> GoalPhase:
-        """Brake, and then end with a refusal or pause."""
+        """Return the phase that brakes the arm, after which the goal ends with `refusal`, or pauses."""
         self._note_travel()
         return Braking(self._context, [self._send], refusal)
 
@@ -152,7 +152,7 @@ class Splicing:
         self._job = context.start(splice)
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Hand the new plan over once it is certified, and move on it once the controller has taken it."""
+        """Send the replanned trajectory once it is certified, and switch to it once the controller accepts it."""
         context = self._context
         if self._new and self._is_taken_over():
             return self._go_on(self._new)

@@ -41,7 +41,7 @@ class Settling(_AtRest):
         self._needed: int | None = None
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Once all is ready, ask for a plan, or for the rest of a paused motion."""
+        """Once the arm rests and the scene is up to date, start to plan, or to resume a paused motion."""
         context = self._context
         reading = context.reading
         if reading.ros_time < context.goal.due:
@@ -73,7 +73,7 @@ class Planning(_AtRest):
         self._job = context.start(job)
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Start the motion once the job has found it, or end with the job's refusal."""
+        """Go on to start the motion once the planning job has found it, or end the goal with that job's refusal."""
         context = self._context
         answer = context.take_answer(self._job)
         if isinstance(answer, Refusal):
@@ -99,7 +99,7 @@ class Starting(_AtRest):
         self._needed = context.reading.arrived
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Send the motion if it may begin. A motion of zero duration succeeds at once."""
+        """Send the trajectory to the controller if it may begin. One of zero duration succeeds at once."""
         context = self._context
         checker = self._checker
         trajectory = checker.certified.sampled.trajectory

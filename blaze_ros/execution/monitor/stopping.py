@@ -25,7 +25,7 @@ OWN_STOPS = (ControllerResult.CANCELLED, ControllerResult.LEASE_LAPSED, Controll
 
 
 class Braking:
-    """The phase that cancels the motion, and ends with `result` once the arm has stopped or its joint states have."""
+    """The phase that cancels the motion, and ends with `result` once the arm stops or its joint states cease."""
 
     def __init__(self, context: GoalContext, sends: Sequence[SendMotion], result: Pause | Refusal) -> None:
         self._context = context
@@ -39,7 +39,7 @@ class Braking:
         context.abandon_all()
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Wait for the stop. A goal may go on after it only if nothing else has stopped the arm."""
+        """Wait for the controller to confirm the stop. A goal may resume only if nothing else stopped the arm."""
         context = self._context
         endings = [context.endings[send] for send in self._sends if send in context.endings]
         has_stopped = len(endings) == len(self._sends)
@@ -54,7 +54,7 @@ class Braking:
         return ended_by_controller("; ".join(ending.message for ending in endings))
 
     def interrupt(self, refusal: Refusal) -> GoalPhase:
-        """Keep braking, and let the refusal replace a result after which the goal would have gone on."""
+        """Keep braking. If the goal was to be resumed or replanned afterwards, it ends with `refusal` instead."""
         if self._may_go_on:
             self._result = refusal
         return self
@@ -97,7 +97,7 @@ class Arriving:
         return self if waited < MAX_PAUSE else pause_timeout()
 
     def interrupt(self, refusal: Refusal) -> PhaseResult:
-        """End at once, since the controller has finished."""
+        """End the goal with `refusal` at once, without braking, since the controller has finished the trajectory."""
         return refusal
 
 

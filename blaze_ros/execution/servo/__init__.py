@@ -1,1 +1,1 @@
-"""The servo, which turns a stream of commands into steps that each end in a certified stop. See docs/servo.md."""
+"""Real-time jogging, as in MoveIt Servo. Commands become short trajectories ("steps") that each end in a safe stop."""

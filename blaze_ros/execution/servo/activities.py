@@ -33,7 +33,7 @@ PROGRESS_TIMEOUT = 2.0  # s
 
 
 class ServoActivity(ServoCommand):
-    """A servo command that keeps the arm until it `is_done`. `failure` says why it ended, if that was not as asked."""
+    """A servo command that runs until it `is_done`, such as hand guiding. `failure` says why it ended early."""
 
     is_done = False
     failure = ""

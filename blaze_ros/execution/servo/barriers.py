@@ -1,4 +1,4 @@
-"""What is in the servo's way, as control barrier functions: bounds on how fast the arm may approach it."""
+"""The servo's control barrier functions, which bound how fast the arm may approach obstacles and limits."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Barrier(ABC):
 
     @abstractmethod
     def describe(self, row: int) -> str:
-        """The status message for an arm that is held back by one of the margins."""
+        """The servo's status message for an arm that is slowed or halted by the margin at the index `row`."""
 
 
 class LinearizedDynamics(NamedTuple):
@@ -58,7 +58,7 @@ class LinearizedDynamics(NamedTuple):
 
     @classmethod
     def at(cls, world: World, q: Floats, v: Floats) -> "LinearizedDynamics":
-        """The terms at joint positions and velocities (n,), all from one call of the inverse dynamics."""
+        """The gravity, bias and mass terms at joint positions q and velocities v (n,), by one inverse dynamics call."""
         n = len(q)
         states = np.zeros((3, n, 2 * n + 2))
         states[0] = q[:, None]
@@ -70,14 +70,17 @@ class LinearizedDynamics(NamedTuple):
         return cls(torques[:, 0], changes[:, :n] / DIFFERENCE_STEP, torques[:, 1], changes[:, n:])
 
     def torque_ratio(self, acceleration: Floats, limit: Floats) -> float:
-        """The largest ratio of |M a| to the torque that a limit (n,) leaves beside the bias. Above 1, a is too much."""
+        """The largest ratio of a joint's |M·acceleration| to the torque that is left of its `limit` (n,) [N·m].
+
+        Gravity and Coriolis torques are taken off the limit. Above 1, the `acceleration` (n,) is too high.
+        """
         needed = self.mass @ acceleration
         spare = np.maximum(LIMIT_USE * limit - np.sign(needed) * self.bias, MIN_SPARE_TORQUE * limit)
         return float((np.abs(needed) / spare).max())
 
 
 class CollisionBarrier(Barrier):
-    """The gaps [m] of the robot's covering spheres, less the `stop_distances` (P,) of their collision pairs."""
+    """The control barrier for collisions: covering spheres' distances [m] less their pairs' `stop_distances` (P,)."""
 
     slowed = ServoCode.DECELERATE_FOR_COLLISION
     halted = ServoCode.HALT_FOR_COLLISION
@@ -89,7 +92,7 @@ class CollisionBarrier(Barrier):
         self._found = Approaches(rates, np.empty(MAX_SPHERES), np.empty((MAX_SPHERES, 2), np.int64))
 
     def update(self, q: Floats, travel: Floats) -> None:
-        """Find the margins that matter at q (n,), for an arm whose joints are about to move by `travel` (n,)."""
+        """Compute the most urgent distance margins at q (n,), for joints that are about to move by `travel` (n,)."""
         world = self._world
         ranges = np.minimum(world.pair_lever_arms @ np.abs(travel) + NEAR, MAX_RANGE)
         frames = world.mechanism.frames(q[:, None])[0]
@@ -102,13 +105,13 @@ class CollisionBarrier(Barrier):
         self._pairs = self._found.geometries[kept]
 
     def describe(self, row: int) -> str:
-        """The status message, which names the two bodies of a margin."""
+        """The servo's status message, which names the two bodies of the collision margin at the index `row`."""
         body, other = (self._world.geometry.names[index] for index in self._pairs[row])
         return f"{body} is near {other}"
 
 
 class JointLimitBarrier(Barrier):
-    """Each joint's distance from its upper and its lower limit [rad], and its torque to spare at rest [N·m]."""
+    """The control barrier for joint limits: the distance to each position limit [rad], and spare torque [N·m]."""
 
     slowed = halted = ServoCode.JOINT_BOUND
 
@@ -124,13 +127,13 @@ class JointLimitBarrier(Barrier):
         )
 
     def describe(self, row: int) -> str:
-        """The status message, which names the joint and the limit of a margin."""
+        """The servo's status message, which names the joint and the limit of the margin at the index `row`."""
         kind, joint = divmod(row, len(self._joints))
         return f"{self._joints[joint]} is near its {('upper', 'lower', 'torque')[kind]} limit"
 
 
 class SingularityBarrier(Barrier):
-    """The margin 1/κ - 1/κ_halt, where κ is the condition number of the tool's Jacobian by some `joints` (n,)."""
+    """The control barrier 1/κ - 1/κ_halt, for the condition number κ of the tool's Jacobian by `joints` (n,)."""
 
     slowed = ServoCode.DECELERATE_FOR_APPROACHING_SINGULARITY
     halted = ServoCode.HALT_FOR_SINGULARITY
@@ -143,7 +146,7 @@ class SingularityBarrier(Barrier):
 
     @classmethod
     def if_near(cls, state: ServoState, joints: Flags) -> "SingularityBarrier | None":
-        """The barrier, or None while the condition number is below the threshold at which the tool slows."""
+        """The singularity barrier, or None if the Jacobian's condition number is below the threshold for slowing."""
         (inverse_condition,) = _inverse_conditions(state, joints, state.q[None])
         return (
             None
@@ -152,7 +155,7 @@ class SingularityBarrier(Barrier):
         )
 
     def describe(self, row: int) -> str:
-        """The status message, which gives the condition number."""
+        """The servo's status message near a singularity, which gives the Jacobian's condition number."""
         return f"the arm is near a singularity, with a condition number of {self._condition:.0f}"
 
 

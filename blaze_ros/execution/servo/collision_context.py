@@ -61,7 +61,7 @@ class CollisionContext:
         self._exemptions = kept + exemptions_for(new, _escape_exemption)
 
     def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
-        """The first collision or broken limit of a step, or None. `rested_at` (n,) is where the stream began."""
+        """The first collision or broken limit of a servo trajectory, or None. The arm last rested at `rested_at`."""
         if not self._escape_contacts:
             return find_fault(self.world, step, ends=rested_at[None])
         before, after = self.world.spare_gaps(step.positions[[0, -1]], cutoff=10 * ESCAPE_DISTANCE)

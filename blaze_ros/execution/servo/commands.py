@@ -114,7 +114,10 @@ class TwistCommand(ServoCommand):
         self.is_zero = not twist.any()
 
     def continue_from(self, earlier: ServoCommand, interval: float) -> None:
-        """Keep the earlier command's orientation while no turn is asked for, and its line while the direction stays."""
+        """Take over the orientation and the straight line that an `earlier` twist holds, so the tool does not drift.
+
+        Neither is kept if this twist has a rotation, and the line only if the direction is unchanged.
+        """
         if not isinstance(earlier, TwistCommand) or self.is_zero or self._twist[3:].any():
             return
         self._kept_rotation = earlier._kept_rotation
@@ -123,7 +126,7 @@ class TwistCommand(ServoCommand):
             self._line = earlier._line
 
     def note_deflection(self) -> None:
-        """Restart the tool's line from wherever it has slid to."""
+        """Shift the straight line that the tool follows to where an obstacle or a limit has deflected the tool."""
         if self._line is not None:
             self._line = self._line - self._excess
             self._excess = 0 * self._excess
@@ -222,14 +225,14 @@ def pose_error(target: Floats, pose: Floats) -> Floats:
 
 
 def closing_gain(state: ServoState, error: Floats) -> float:
-    """The highest gain [1/s] that closes a joint `error` (n,) without overshoot, or 0 once it is closed."""
+    """The highest proportional gain [1/s] that removes a joint `error` (n,) without overshoot, or 0 if it is tiny."""
     if np.abs(error).max() < GOAL_TOLERANCE:
         return 0.0
     return min(GAIN, math.sqrt(2 * APPROACH_BRAKING / (np.abs(error) / state.acceleration).max()))
 
 
 def joint_velocity_for(state: ServoState, twist: Floats) -> DesiredVelocity:
-    """The least-norm joint velocity (n,) for a tool `twist` (6,), with the Jacobian where the arm will soon be."""
+    """The joint velocity for a tool `twist` (6,), by damped least squares on the Jacobian a moment ahead."""
     joints = state.tool.joints & ~state.robot.locked_joints
     jacobian = state.tool.jacobian(state.q + RESPONSE_TIME * state.v) * joints
     velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian

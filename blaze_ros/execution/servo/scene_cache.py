@@ -16,7 +16,7 @@ from blaze_ros.model.tool import ToolKinematics
 
 
 class PreparedScene(NamedTuple):
-    """One version of the scene, with all that the servo's steps need of it."""
+    """One version of the planning scene as the servo needs it: collision model, tool kinematics and contract."""
 
     context: CollisionContext
     tool: ToolKinematics
@@ -41,7 +41,7 @@ class SceneCache:
         return bool(self._arrivals) and now - self._arrivals[0][1] > self._parameters.keys.max_unchecked_time
 
     def prepared(self, snapshot: SceneSnapshot, command: ServoCommand, keys: ServoKeys, q: Floats) -> PreparedScene:
-        """The prepared scene for a command, with the contacts that it allows and joint limits that admit q (n,)."""
+        """The cached collision model for a servo `command`, with its allowed contacts and limits widened to q (n,)."""
         is_pushed = command.is_guided or command.guard is not None
         key = snapshot.version, snapshot.robot, keys, is_pushed, command.touch
         last = self._prepared

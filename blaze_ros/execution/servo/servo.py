@@ -64,7 +64,7 @@ class ServoMachine:
         self._scenes = SceneCache(parameters)
 
     def is_idle(self, now: float) -> bool:
-        """Whether `step` has nothing to do until the next command."""
+        """Whether the servo has no command to follow at the time `now` [s], so that `step` need not be called."""
         return self.activity is None and now > self._last_command_time + max(
             RELEASE_TIME, 2 * self.keys.incoming_command_timeout
         )
@@ -92,7 +92,7 @@ class ServoMachine:
             self.status = invalid(cause)
 
     def release(self) -> None:
-        """Brake, and accept the next command even if the servo had lost the arm."""
+        """Brake the arm, and accept the next command even if a stop or another request had disabled the servo."""
         self._end_activity("the servo was stopped")
         self._command = None
         self._epoch = None
@@ -122,7 +122,7 @@ class ServoMachine:
         self.activity = activity
 
     def step(self, reading: ServoInput) -> ServoStep | None:
-        """The step to send in this period, or None. Without a new step the arm brakes as the last one prescribes."""
+        """The short trajectory to send in this period, or None. The arm then brakes along the last one."""
         self._check_ownership(reading)
         if self.activity and self.activity.is_stuck(reading.report.reference.position, reading.now):
             self.activity.end(f"the arm does not get on: {self.status.message or 'the controller takes no steps'}")

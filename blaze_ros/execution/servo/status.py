@@ -25,5 +25,5 @@ class ServoStatus(NamedTuple):
 
 
 def invalid(message: str) -> ServoStatus:
-    """The status of a servo that does not follow its commands."""
+    """The servo status with the code INVALID, whose `message` says why commands are not followed."""
     return ServoStatus(ServoCode.INVALID, message)

@@ -18,9 +18,9 @@ MAX_MARGIN = 1e3  # in place of the infinite margin of a continuous joint
 def steer(
     desired: DesiredVelocity, barriers: Sequence[Barrier], approach_time: float, *, may_slide: bool
 ) -> tuple[Floats, ServoStatus]:
-    """The velocity (n,) nearest to the desired one that uses up no margin within `approach_time` [s], and its status.
+    """The joint velocity (n,) nearest to `desired` that the control `barriers` allow, and the servo's status.
 
-    If nothing is in the way, the desired array itself is returned.
+    No barrier's margin may be used up within `approach_time` [s]. If none binds, the desired array itself is returned.
     """
     closing_rates = np.vstack([barrier.closing_rates for barrier in barriers])
     allowed = np.concatenate([barrier.margins for barrier in barriers]).clip(0.0, MAX_MARGIN) / approach_time

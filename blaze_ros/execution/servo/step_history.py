@@ -1,4 +1,4 @@
-"""The steps that the servo has sent, which of them the torque loop follows, and when the next may begin."""
+"""The record of the short trajectories ("steps") that the servo has sent, and of which one the controller follows."""
 
 import math
 
@@ -12,7 +12,10 @@ KEPT_STEPS = 64
 
 
 class StepHistory:
-    """The servo's record of sent steps. They are not acknowledged, so a late one shows only in the set point."""
+    """The servo's record of the short trajectories that it has sent, to infer which one the controller follows.
+
+    They are not acknowledged, so a late one shows only in the controller's set point.
+    """
 
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
@@ -21,7 +24,10 @@ class StepHistory:
         self._lead = MIN_LEAD
 
     def follow(self, report: ServoReport, max_lead: float) -> Timeline | None:
-        """The timeline that the next step may branch from, or None while something else moves the arm."""
+        """The set point spline that the controller's `report` shows it to follow, or None if it is not the servo's.
+
+        If the last trajectory came late, the next ones start further ahead, up to `max_lead`.
+        """
         if not report.step and not report.at_rest:
             self.timeline = None
         elif self.timeline is None or not self.timeline.at(report.time).is_continuous_with(report.reference):
@@ -34,11 +40,11 @@ class StepHistory:
         return self.timeline
 
     def next_tick(self, now: float) -> int:
-        """The earliest start [ms] of a step that is made at the time `now` of the arm's clock [s]."""
+        """The earliest start [ms] of a servo trajectory that is made at the time `now` [s] on the arm's clock."""
         return math.ceil((now + self._lead) / MILLISECOND)
 
     def add(self, timeline: Timeline) -> int:
-        """Record the timeline of a step that is being sent, and return its serial number."""
+        """Record the set point spline of a servo trajectory that is being sent, and return its serial number."""
         self.serial += 1
         self.timeline = self._sent[self.serial] = timeline
         self._sent.pop(self.serial - KEPT_STEPS, None)

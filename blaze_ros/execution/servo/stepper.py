@@ -1,4 +1,4 @@
-"""Making the next certified step for a servo command."""
+"""Making the next short, certified trajectory ("step") for a servo command."""
 
 import math
 from typing import NamedTuple
@@ -26,7 +26,7 @@ TORQUES = (Violation.TORQUE, Violation.COMMANDED_TORQUE)
 
 
 class StepResult(NamedTuple):
-    """A certified step or None, and the servo's status. `is_blocked` says that the arm can get no further."""
+    """The servo's next certified trajectory or None, and its status. `is_blocked` if the arm can get no further."""
 
     step: Timeline | None
     status: ServoStatus
@@ -34,7 +34,7 @@ class StepResult(NamedTuple):
 
 
 class Stepper:
-    """The maker of one servo step in each period. If it finds none, the arm brakes as the last step prescribes."""
+    """The maker of the servo's short trajectory in each period. If it finds none, the arm brakes along the last."""
 
     def __init__(self) -> None:
         self._speed_scale = 1.0
@@ -44,7 +44,7 @@ class Stepper:
     def attempt(
         self, command: ServoCommand, state: ServoState, start: Reference, tick: int, context: CollisionContext
     ) -> StepResult:
-        """The step for a command, beginning in the state `start` at a `tick` of the arm's clock [ms]."""
+        """A short certified trajectory for a servo `command`, from the set point `start` at the time `tick` [ms]."""
         is_resting = not start.velocity.any()
         if is_resting or not len(self._rested_at):
             self._rested_at = start.position

@@ -27,7 +27,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def resting(cls, q: Floats, time: float) -> "Timeline":
-        """A timeline that stands still at the joint positions q (n,), from just before a `time` [s] on."""
+        """A set point spline that stands still at the joint positions q (n,), from just before a `time` [s] on."""
         return cls(np.array([math.floor(time / MILLISECOND)]), np.array([[q, 0 * q, 0 * q]]))
 
     @property
@@ -52,7 +52,7 @@ class Timeline(NamedTuple):
         return _ramped(Reference(*self.states[piece]), first + fraction * (last - first), fraction * length)
 
     def branched(self, step: "Timeline", since: float) -> "Timeline":
-        """The timeline that follows this one from the time `since` [s] until a new `step` begins, and then that."""
+        """The set point spline that follows this one from the time `since` [s], and then the spline `step`."""
         first = max(int(self.ticks.searchsorted(since / MILLISECOND, side="right")) - 1, 0)
         kept = slice(first, int(self.ticks.searchsorted(step.ticks[0])))
         return Timeline(np.append(self.ticks[kept], step.ticks), np.concatenate([self.states[kept], step.states]))
@@ -61,9 +61,10 @@ class Timeline(NamedTuple):
 def step_towards(
     start: Reference, tick: int, wanted: Floats, *, drive: int, limit_ratio: Callable[[Floats], float]
 ) -> Timeline:
-    """One servo step: from a state at a `tick` [ms], it nears a velocity (n,) for `drive` ms, and then brakes.
+    """A short servo trajectory that accelerates towards the joint velocity `wanted` (n,), and then brakes.
 
-    `limit_ratio` gives the ratio of an acceleration (n,) to the most that the limits allow in its direction.
+    It leaves the set point `start` at the time `tick` [ms], and begins to brake `drive` ms later. `limit_ratio` gives
+    the ratio of an acceleration (n,) to the most that the limits allow in its direction.
     """
     coasting = start.velocity + start.acceleration * RAMP * MILLISECOND / 2
     driving = (wanted - coasting) / (drive * MILLISECOND)

@@ -20,7 +20,7 @@ FLUSH = 1e-6  # m between two faces that are drawn in one plane
 
 @dataclass(frozen=True, eq=False)
 class LinkShape:
-    """A link's collision model, and the triangles (N, 3, 3) of each of its exact shapes if known, in its frame."""
+    """A link's collision model and, if known, its URDF collision shapes as triangles (N, 3, 3) in its frame."""
 
     name: str
     cover: LinkCollisionModel
@@ -33,7 +33,7 @@ class LinkShape:
         return coal_mesh(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3))
 
     def encloses_part_of(self, other: "LinkShape", own_from_other: Floats) -> bool:
-        """Whether a shape of the `other` link, posed (4, 4) in this link's frame, has a vertex inside it."""
+        """Whether a vertex of the `other` link is inside this one. `own_from_other` (4, 4) is its pose here."""
         vertices = move_points(own_from_other, np.array([triangles[0, 0] for triangles in other.surfaces]))
         return any(abs(winding_number(own - vertex)) > 1 - INSIDE for own in self.surfaces for vertex in vertices)
 
@@ -64,17 +64,17 @@ class LinkPair:
         self._transforms = [coal.Transform3s(pose[:3, :3], pose[:3, 3]) for pose in self._poses]
 
     def hull_distance(self) -> float:
-        """The distance [m] between the two links' convex hulls, in the configuration last placed."""
+        """The distance [m] between the two links' convex hulls, in the configuration last given to `place`."""
         return self._distance(*(shape.cover.hull.to_coal() for shape in self._shapes))
 
     def mesh_distance(self) -> float:
-        """The distance [m] between the two links' exact meshes, in the configuration last placed."""
+        """The distance [m] between the two links' exact meshes, in the configuration last given to `place`."""
         return self._distance(*(shape.mesh for shape in self._shapes))
 
     def lever_arms(self) -> Floats:
         """The top speed (2, m) [m/rad] of any point of each link, at a unit speed of each joint between them.
 
-        It holds in the configuration last placed.
+        It holds in the configuration that was last given to `place`.
         """
         twists = self._data.J.reshape(6, -1)[:, self.joints].T
         axes = twists[:, 3:]

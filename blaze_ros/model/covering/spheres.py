@@ -24,7 +24,7 @@ DECIMALS = 5  # of a centre and a radius in metres
 def cover_with_spheres(voxels: LinkVoxelGrid, tolerance: float, hull_area: float) -> Floats:
     """Spheres (N, 4), as x, y, z and radius, that contain a link and stick out by about `tolerance` [m].
 
-    On a link that would take too many for the area of its hull [m²], they stick out further.
+    They stick out further if too many would be needed for `hull_area`, the area of the link's convex hull [m²].
     """
     most = min(max(round(hull_area / AREA_PER_SPHERE), DEFAULT_MAX_SPHERES), MAX_SPHERES)
     balls = voxels.inscribed_balls()

@@ -46,7 +46,7 @@ def group_urdf(robot: Robot, group: Group) -> str:
 
 
 def default_frames(urdf: Urdf) -> dict[str, tuple[str, Floats]]:
-    """The transforms to publish unless another node does, such as a camera's nominal mounting.
+    """The static tf transforms to publish unless another node does: `world` to base, and nominal camera frames.
 
     Each frame's name maps to its parent's name and its pose (4, 4) in that parent.
     """

@@ -34,5 +34,5 @@ class Gripper(Linkage):
         return child_poses(self.text, self.joint_positions(position))
 
     def held_at(self, position: float) -> str:
-        """The robot's URDF text with the finger joints made fixed, with the driven joint at `position`."""
+        """The robot's URDF text with its finger joints fixed, for the driven joint at `position` [rad or m]."""
         return with_joints_fixed(self.text, self.joint_positions(position))

@@ -91,9 +91,10 @@ def _tip_link(group: ET.Element, links: tuple[str, ...], effectors: list[ET.Elem
 
 
 def arm_group(groups: Collection[Group], joints: Collection[str]) -> Group | None:
-    """The planning group that stands for the arm, among those that have many of `joints` and are no end effector.
+    """The SRDF planning group to use as the arm, or None if no group has any of the named `joints`.
 
-    It is "manipulator", or else the first with a tip link, or else the first. It is None if no group has any of them.
+    The candidates have at least half as many of `joints` as the best, and are end effectors only if all are. The result
+    is "manipulator", or else the first with a tip link, or else the first.
     """
     sizes = {group.name: len(set(group.joints) & set(joints)) for group in groups}
     arms = [group for group in groups if sizes[group.name] and not group.is_end_effector]

@@ -82,7 +82,7 @@ def _links_from_tool(whole: Urdf, to_tool: list[str], linkage: Linkage) -> int:
 
 
 def add_gripper_group(builder: SrdfBuilder, name: str, joints: Sequence[str], gripper: Gripper) -> None:
-    """Add a gripper's group to an SRDF, with its poses as ros2_kortex spells them, and as pymoveit2 looks for them."""
+    """Add a gripper's group to an SRDF, with the states Open and Close (ros2_kortex), open and close (pymoveit2)."""
     builder.add_group(name, joints)
     for pose, position in {"Open": gripper.open, "Close": gripper.closed}.items():
         builder.add_pose(NamedPose(pose.lower(), name, {gripper.joint: position}))

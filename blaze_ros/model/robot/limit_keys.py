@@ -41,7 +41,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def limits_schema(urdf: Urdf, defaults: Limits, widest: Limits) -> Check[Limits]:
-    """A validator of joint limits: a map by kind of limit, MoveIt's joint_limits, or a file's path with either.
+    """A validator of joint limits: a dict by kind of limit, MoveIt's joint_limits, or a file's path with either.
 
     Whatever is left out stays as in `defaults`. Limits in MoveIt's form are taken no wider than `widest`.
     """
@@ -84,7 +84,7 @@ def _no_wider(limits: Limits, widest: Limits, urdf: Urdf) -> Limits:
 
 
 def with_paths_from(folder: Path, settings: object) -> object:
-    """A map of settings in which `limits`, if it is a file's path, is resolved against `folder`."""
+    """A copy of a dict of settings in which `limits`, if it is a file's path, is resolved against `folder`."""
     if not isinstance(settings, Mapping):
         return settings
     names_file = {name for name, value in settings.items() if schema.is_word(name, "limits") and isinstance(value, str)}
@@ -110,7 +110,7 @@ def check_limits(urdf: Urdf, limits: Limits) -> Limits:
 
 
 def robot_limits(urdf: Urdf, *stated: object) -> Limits:
-    """The joint limits of a URDF, soft ones included, overridden by each YAML map or file of `stated` in turn."""
+    """The joint limits of a URDF, soft ones included, overridden by each dict or file of `stated` in turn."""
     lower, upper = urdf.position_limits()
     unset = np.full(len(lower), np.nan)
     in_urdf = Limits(

@@ -77,7 +77,7 @@ class PoseKeys(RotationKeys):
 
 
 def as_pose_keys(value: object) -> object:
-    """The map {position, orientation} for a rigid transform (4, 4). A value of any other type is unchanged."""
+    """The dict {position, orientation} for a rigid transform (4, 4). A value of any other type is unchanged."""
     if not is_transform(value):
         return value
     pose = np.asarray(value, float)

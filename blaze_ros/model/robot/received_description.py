@@ -84,7 +84,7 @@ class ReceivedDescription:
 
 
 def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescription | None:
-    """The parsed URDF `text` and SRDF `semantic`, or None if they are just those of the robot `named`.
+    """A parsed `robot_description` (URDF `text`, SRDF `semantic`), or None if it is that of the robot `named`.
 
     `semantic` may be empty. Raises BlazeError.
     """

@@ -1,4 +1,4 @@
-"""A robot: its URDF, SRDF, limits, actuators and collision cover."""
+"""A robot: its URDF, SRDF, limits, actuators and collision model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -73,7 +73,7 @@ class Robot:
         return groups[name]
 
     def smallest_group_with(self, joints: set[str]) -> Group | None:
-        """The arm's group if it has all of some joints, or else the smallest other group that does, or None."""
+        """The arm's planning group if it has all the named `joints`, or else the smallest that has, or None."""
         groups = [self.arm, *sorted(self.srdf.groups.values(), key=lambda group: len(group.joints))]
         return next((group for group in groups if joints <= set(group.joints)), None)
 
@@ -96,14 +96,14 @@ class Robot:
         return np.array([joint not in movable for joint in self.joint_names])
 
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
-        """The `limits` with lower = upper = q for each locked joint, so that a search leaves those still."""
+        """A copy of `limits` with lower = upper = q (n,) for passive joints and those outside the planning group."""
         locked = self.locked_joints
         if not locked.any():
             return limits
         return replace(limits, lower=np.where(locked, q, limits.lower), upper=np.where(locked, q, limits.upper))
 
     def position_of(self, linkage: Linkage) -> float:
-        """The position [rad or m] at which this model has a gripper's or other linkage's driven joint fixed."""
+        """The position [rad or m] at which this model fixes the driven joint of a `linkage`, such as a gripper."""
         return self.linkage_positions.get(linkage.joint, linkage.rest)
 
     def with_linkages(self, positions: Mapping[str, float]) -> "Robot":

@@ -33,7 +33,7 @@ RobotSource = str | Mapping[str, object]
 
 
 def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = False) -> Robot:
-    """The robot that a built-in name, a file or a map of YAML keys describes. Raises BlazeError.
+    """The robot that a built-in name, a file or a dict of YAML keys describes. Raises BlazeError.
 
     Args:
         source: a built-in robot's name, a description, or the path of a description file, a URDF, a xacro or a
@@ -65,7 +65,7 @@ def robot_schema(folder: Path) -> Check[Robot]:
 
 
 def check_source(value: object) -> RobotSource:
-    """The value of a file's `robot` key, if it is a name, a path or a map. Raises `vol.Invalid` otherwise."""
+    """The value of a file's `robot` key, if it is a name, a path or a dict. Raises `vol.Invalid` otherwise."""
     return value if isinstance(value, Mapping) else schema.name(value)
 
 

@@ -1,1 +1,1 @@
-"""The scene: what a plan is made in, and the planning scene that is edited while the system runs."""
+"""Collision scenes: the immutable scene of one plan, and the planning scene that is edited while the system runs."""

@@ -75,7 +75,7 @@ class Frames:
         return self._base, fixed
 
     def moving_anchor(self, frame: str) -> tuple[str, Floats]:
-        """The link that a named frame is fixed to, and its pose there. Raises Refusal if no joint moves it."""
+        """The moving robot link that a `frame` is fixed to, and the frame's pose (4, 4) in it. Raises Refusal."""
         try:
             link, link_from_frame = self.anchor(frame)
         except ExtrapolationRefusal:

@@ -1,4 +1,4 @@
-"""The recent values of something that is reported again and again, such as a joint's position or a transform.
+"""Buffers of the recent time-stamped values of a joint position or a tf transform, with interpolation.
 
 A `stamp` [s] is on the sender's clock, and 0 stands for the newest. `received` [s] is on the receiver's steady clock.
 """
@@ -24,7 +24,7 @@ VELOCITY_WINDOW = 0.1  # s
 
 
 class ExtrapolationRefusal(Refusal):
-    """The error for a frame that is known, but not at the time that was asked for."""
+    """The error that a tf frame or a joint position is not known at the time stamp that was asked for."""
 
     def __init__(self, message: str) -> None:
         super().__init__(Reason.FRAME_UNKNOWN, message)
@@ -79,7 +79,7 @@ class History(ABC, Generic[Value]):
             self._move_receipt = received
 
     def wait_timeout(self, stamp: float) -> float:
-        """The time [s] that it is worth waiting for newer reports before looking up the value at `stamp`."""
+        """The time [s] to wait for newer values before a lookup at `stamp` [s], or 0 if waiting would not help."""
         ahead = stamp - self._stamps[-1]
         if not stamp or -OTHER_CLOCK < ahead <= 0:
             return 0.0

@@ -1,4 +1,4 @@
-"""The objects of a planning scene, and their collection. An object never changes, so what it derives is kept."""
+"""The collision objects of a planning scene. They are immutable, so what is computed from one is cached."""
 
 import copy
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
@@ -45,7 +45,7 @@ class SceneObject:
         return replace(self, pose=pose @ self.pose)
 
     def extended(self, other: "SceneObject") -> "SceneObject":
-        """A copy of the object with another's solids and subframes added, at the places where they are."""
+        """A copy of the object with the solids and subframes of `other` added, at unchanged world poses."""
         self_from_other = invert(self.pose) @ other.pose
         solids = tuple(solid.moved(self_from_other) for solid in other.solids)
         subframes = {name: self_from_other @ pose for name, pose in other.subframes.items()}
@@ -73,7 +73,7 @@ class HeldObject:
 
     @cached_property
     def attached(self) -> AttachedObject:
-        """The held object as the planner takes it, with its solids in the link's frame. Raises BlazeError."""
+        """This object as the planner's `AttachedObject`, with its solids in the link's frame. Raises BlazeError."""
         return AttachedObject(
             name=self.body.name,
             solids=self.body.obstacle.solids,

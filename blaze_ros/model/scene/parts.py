@@ -20,7 +20,7 @@ class ScenePartKind(Enum):
 
 
 class ScenePart(NamedTuple):
-    """One thing in a planning scene that an update can fail for: its kind, and its object, link, frame or topic."""
+    """A label for a part of a planning scene whose update failed: its kind, and an object, link, frame or topic."""
 
     kind: ScenePartKind
     name: str = ""

@@ -34,7 +34,7 @@ class PlanningScene:
 
     A scene that others can see is never changed: edit a `copy`. An edit that raises has changed nothing. Whatever an
     edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed. With
-    `unknown_is_occupied`, nothing may move until the map says which space is unknown.
+    `unknown_is_occupied`, nothing may move until an occupancy map has unknown space.
 
     Attributes:
         fixed_frames: Poses (4, 4) in the base frame, by name.
@@ -73,7 +73,10 @@ class PlanningScene:
         return copied
 
     def for_robot(self, urdf: Urdf) -> "PlanningScene":
-        """A copy of the planning scene for another URDF. What cannot be placed on that blocks motion."""
+        """A copy of the planning scene for another URDF.
+
+        Motion is blocked in the copy if that URDF lacks an attached object's link, or moves the scene's base frame.
+        """
         copied = self.copy()
         copied._urdf = urdf
         copied._scene = None
@@ -91,12 +94,12 @@ class PlanningScene:
 
     @property
     def attached(self) -> tuple[AttachedObject, ...]:
-        """The objects that the robot holds, as the planner takes them."""
+        """The objects that are attached to the robot, each with its solids in its link's frame."""
         return tuple(held.attached for held in self.held.values())
 
     @property
     def is_all_unknown(self) -> bool:
-        """Whether unknown space counts as occupied, and no camera frame has entered the map yet."""
+        """Whether unknown space counts as occupied, and the occupancy map has no camera data yet."""
         return self._unknown_is_occupied and not (self.map and self.map.unseen)
 
     def scene(self) -> Scene:
@@ -210,7 +213,11 @@ class PlanningScene:
         raise Refusal(Reason.INVALID_OBJECT_NAME, message)
 
     def detach(self, name: str, locate: LinkPoseLookup, link: str = "") -> None:
-        """Detach an object, and leave it in the world where it now is. A given `link` must be its holder."""
+        """Detach an object, and leave it in the world at its present pose.
+
+        `locate(a, b)` gives the pose (4, 4) of link a in link b. Raises Refusal if the object is not attached, or if
+        `link` is given and it is attached to another.
+        """
         was_refused = self.refused.pop(ScenePart(ScenePartKind.ATTACHMENT, name), None) is not None
         if name not in self.held:
             if was_refused:
@@ -238,19 +245,19 @@ class PlanningScene:
         self._scene = None
 
     def set_map(self, voxel_map: VoxelMap | None) -> None:
-        """Replace the occupancy map, with the scene's open regions cut out of it. None removes the map."""
+        """Replace the occupancy map, clearing its cells in the regions kept by `open_region`. None removes it."""
         if voxel_map:
             for region in self.open_regions.values():
                 voxel_map = voxel_map.without(region)
         self.keep_map(voxel_map)
 
     def keep_map(self, voxel_map: VoxelMap | None) -> None:
-        """Replace the occupancy map by one that is known to be empty in the scene's open regions."""
+        """Replace the occupancy map by one that is already clear in the regions kept by `open_region`."""
         self.map = voxel_map
         self._scene = None
 
     def open_region(self, region: tuple[Solid, ...], name: str = "") -> None:
-        """Clear the occupancy map inside some solids. With a `name`, it stays clear until closed."""
+        """Clear the occupancy map inside the solids `region`. With a `name`, it stays so until `close_region`."""
         check_region(region)
         self.keep_map(self.map and self.map.without(region))
         if name:

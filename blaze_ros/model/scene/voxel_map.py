@@ -64,16 +64,16 @@ class VoxelMap:
 
     @property
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """The map's obstacles: its occupied space, and any unknown space that counts as occupied."""
+        """The occupancy map as obstacles: its occupied space, and any unknown space that counts as occupied."""
         return self.occupied + self.unseen
 
     @property
     def shapes(self) -> list[Voxels]:
-        """The voxel shapes that make up the map's occupied space."""
+        """The voxel shapes that make up the occupancy map's occupied space."""
         return [solid.shape for part in self.occupied for solid in part.solids if isinstance(solid.shape, Voxels)]
 
     def cubes(self) -> Ints:
-        """The map's occupied space as cubes (N, 4), each its lowest cell's x, y, z and its edge in cells."""
+        """The occupied voxels as cubes (N, 4), each its lowest cell's x, y, z and its edge length in cells."""
         return np.concatenate([np.empty((0, 4), np.int64), *(shape.cubes() for shape in self.shapes)])
 
     def centres(self, cubes: Ints) -> Floats:
@@ -81,7 +81,7 @@ class VoxelMap:
         return move_points(self.pose, (cubes[:, :3] + cubes[:, 3:] / 2) * self.resolution)
 
     def without(self, region: Sequence[Solid]) -> "VoxelMap":
-        """The map less the cells whose centres lie in the solids of `region`, or this very map if none do."""
+        """The occupancy map less the cells whose centres lie in the solids `region`, or itself if none do."""
         cubes = self.cubes()
         kept: list[Ints] = []
         while len(cubes):
@@ -99,7 +99,7 @@ class VoxelMap:
 
 
 def check_region(region: Sequence[Solid]) -> None:
-    """Raise BlazeError unless a region of the map is one or more boxes, spheres or cylinders."""
+    """Raise BlazeError unless a region to clear in an occupancy map is one or more boxes, spheres or cylinders."""
     if not region or not all(isinstance(solid.shape, Box | Sphere | Cylinder) for solid in region):
         raise BlazeError("a region of the map is made of boxes, spheres and cylinders")
 

@@ -25,7 +25,7 @@ class KinematicConstraintSet:
     orientations: Sequence[OrientationRange] = ()
 
     def in_base(self, urdf: Urdf, q: Floats) -> "KinematicConstraintSet":
-        """A copy with all constraints in the base frame, where any were given in a link's at joint positions q (n,)."""
+        """A copy with its link-relative constraints moved to the base frame, at joint positions q (n,)."""
         regions = [region.in_base(urdf, q) for region in self.regions]
         return KinematicConstraintSet(self.ranges, regions, [part.in_base(urdf, q) for part in self.orientations])
 
@@ -113,7 +113,7 @@ def goals_among(
     limits: Limits,
     start: StartState,
 ) -> tuple[Goal, ...]:
-    """The planning goals for a choice of constraint sets. If the arm already rests in one, the goal is to stay.
+    """The planning goals for alternative goal constraint sets, or just the `start` if it rests and meets one.
 
     Args:
         path: What must hold all along the motion. Refusal is raised if its joint ranges exclude every goal.

@@ -60,7 +60,7 @@ class JointRange:
         return clipped if -self.below <= clipped - self.position <= self.above else float(self.position)
 
     def goal_spread(self, goal_position: float) -> Floats:
-        """The distances (2,) below and above `goal_position` at which a plan may end. A tight tolerance gives 0."""
+        """The usable goal tolerances (2,) [rad or m] below and above `goal_position`. A tight one becomes 0."""
         sides = np.minimum([self.below, self.above], MAX_SPREAD)
         usable = np.where(sides > TIGHT_ANGLE, USED * sides, 0.0)
         if not usable.any():
@@ -145,7 +145,7 @@ class OrientationRange:
         )
 
     def target(self, link: str) -> LinkTarget:
-        """The orientation constraint as an inverse kinematics target of a `link` that is rigid with its own."""
+        """The constraint as an inverse kinematics target for `link`, which is fixed to the constrained link."""
         own_from_other = invert(self.urdf.link(self.link).pose) @ self.urdf.link(link).pose
         return LinkTarget(
             link,

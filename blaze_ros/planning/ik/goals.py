@@ -81,7 +81,7 @@ class GoalFinder:
         return self._ranked(np.array(found))
 
     def more(self) -> Floats:
-        """Further joint positions (G, n), from new random guesses, for the goals that have many solutions."""
+        """Further inverse kinematics solutions (G, n), from new random guesses, for goals that have many."""
         found = []
         for goal in self._open:
             with contextlib.suppress(NoPlan):

@@ -1,4 +1,4 @@
-"""A link's target as the kernels take it: to be reached at a goal, or kept all along a motion."""
+"""Target poses of links as inverse kinematics tasks for the compiled kernels: for goals and for path constraints."""
 
 import itertools
 import math

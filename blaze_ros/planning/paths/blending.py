@@ -40,10 +40,10 @@ class BlendPart(NamedTuple):
 
 
 def overlap_of(worlds: Sequence[World], before: BlendPart, after: BlendPart, radius: float) -> float:
-    """The time [s] for which the end of one motion may safely overlap the start of the next, or 0.
+    """The blend time [s]: how long the end of the motion `before` may overlap the start of `after`, or 0.
 
-    The first one's point stays within a radius [m] of the corner meanwhile, and the arm keeps each world's clearances
-    and constraints.
+    Meanwhile `before.point` stays within `radius` [m] of the corner, and the arm keeps the clearances and constraints
+    of all `worlds`.
     """
     first = before.trajectory
     second = after.trajectory
@@ -80,7 +80,7 @@ def _is_clear(world: World, q: Floats, v: Floats, a: Floats) -> bool:
 def blended(
     world: World, legs: Sequence[BlendPart], overlaps: Floats, check_budget: Callable[[], None]
 ) -> Trajectory | None:
-    """The certified trajectory of motions that overlap by some times (legs − 1,) [s] in place of stops, or None.
+    """The certified trajectory that blends `legs` without stops, by `overlaps` (legs − 1,) [s], or None.
 
     The world's limits are the widest of the legs'. Each leg keeps its own, and an overlap the wider of its two.
     A leg's constraints are certified from where it begins to where it ends, through both of its overlaps.

@@ -1,4 +1,4 @@
-"""Cartesian paths: a link's segments, timed within every limit, and as far as they are safe."""
+"""Planning Cartesian paths: a link follows line segments within every limit, as far as is collision-free."""
 
 import math
 from collections.abc import Sequence
@@ -106,7 +106,7 @@ def describe_end(segment: CartesianSegment, joint_path: JointPath) -> str:
 def time_safe_part(
     world: World, segment: CartesianSegment, joint_path: JointPath, limits: CartesianLimits, budget: Budget
 ) -> tuple[Trajectory | None, JointPath]:
-    """A certified trajectory along as much of a joint path as is safe, or None, and the part of the path it covers."""
+    """Time-parameterise the longest safe start of `joint_path`. Returns the trajectory or None, and that part."""
     travel = _travel(world, segment, joint_path.path, limits)
     shortening = 1
     while len(joint_path.path) > 1:

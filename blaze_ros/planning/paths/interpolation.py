@@ -71,7 +71,7 @@ class CartesianInterpolator:
         self._is_rigid = (frames.max(axis=1) == task.frame) & (frames.min(axis=1) == 0)  # the tool and what stands
 
     def best(self, *, may_rescue: bool) -> JointPath:
-        """The joint path that gets furthest along the segment, and among those one that is quick and has room.
+        """The joint path that gets furthest along the Cartesian segment, preferring speed and clearance.
 
         `may_rescue` is whether to try null-space motion if the plain path falls short.
         """

@@ -22,7 +22,10 @@ class PartialPose(NamedTuple):
 
 
 def poses_in_base(waypoints: Sequence[PartialPose], frame: str, start: Floats) -> list[Floats]:
-    """The base-frame poses (4, 4) of waypoints given in "base", "offset" or "tool", for a link at the pose `start`."""
+    """The base-frame poses (4, 4) of `waypoints`, for a link that starts at the pose `start` (4, 4).
+
+    `frame` is what they are given in: "base", the base's axes at the link ("offset"), or the link's frame ("tool").
+    """
     poses = []
     given = start if frame == "base" else np.eye(4)
     for position, rotation in waypoints:

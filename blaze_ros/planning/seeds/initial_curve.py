@@ -1,4 +1,4 @@
-"""Seeds, and the curve that the flow begins with for a seed."""
+"""The optimiser's initial paths ("seeds"), and the initial polynomial curve that is fitted to one."""
 
 import math
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
 
 
 def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> tuple[float, float]:
-    """A duration [s] a little below the rate limits for waypoints (W, n), and the fraction of it for each ramp."""
+    """A duration [s] for waypoints (W, n) at a little below full speed, and the fraction spent accelerating."""
     cruise = travel_time(dense(path), dense(limits.velocity))
     ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
@@ -67,7 +67,10 @@ def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> in
 
 
 def first_curve(seed: Seed, ends: BoundaryConditions, grid: Grid, limits: Limits, duration: float | None) -> Curve:
-    """The polynomial curve nearest to an initial path. A path without times goes at an even speed between two ramps."""
+    """The optimiser's initial polynomial curve, fitted to the path `seed` and lasting `duration` [s] if given.
+
+    An untimed path gets a smoothed trapezoidal speed profile: it accelerates, cruises and decelerates.
+    """
     path = seed.path
     natural, ramp = natural_timing(seed.path, ends, limits)
     if len(path) == 2 and not ends.at_rest and (hermite := _hermite_curve(ends, grid, limits, duration, natural)):

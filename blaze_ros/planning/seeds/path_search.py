@@ -1,4 +1,4 @@
-"""Finding a free path by RRT-Connect, and tidying it. The path is only a seed: the flow makes the answer."""
+"""Finding and shortening a collision-free path by RRT-Connect, as the trajectory optimiser's initial path."""
 
 import math
 from collections import Counter

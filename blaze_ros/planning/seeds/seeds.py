@@ -1,4 +1,4 @@
-"""The paths that the flow starts from, in the order in which they are tried."""
+"""The trajectory optimiser's initial paths, in the order in which they are tried."""
 
 import itertools
 from collections.abc import Iterator

@@ -53,7 +53,7 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Sc
 
 
 def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
-    """A copy of a scene in which an attached object is an obstacle, where the arm at joint positions q (n,) has it."""
+    """A copy of a scene with the attached object `name` made an obstacle, at its pose for joint positions q (n,)."""
     item = attached_named(scene, name)
     base_from_link = urdf.link_pose(item.link, q)
     left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids))
@@ -62,12 +62,12 @@ def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
 
 
 def resting_at(q: Floats, names: Collection[str]) -> RestingPlaces:
-    """The places at which the attached objects of some names may rest when the arm is at joint positions q (n,)."""
+    """Records that let the attached objects in `names` touch their surroundings at joint positions q (n,)."""
     return tuple(RestingPlace(name, tuple(q.tolist())) for name in names)
 
 
 def allow_resting(problem: AnyProblem, places: RestingPlaces) -> AnyProblem:
-    """A copy of a problem in which attached objects may touch their surroundings at some places."""
+    """A copy of a problem in which attached objects may touch their surroundings at the configurations in `places`."""
     return replace(problem, scene=replace(problem.scene, resting=places)) if places else problem
 
 

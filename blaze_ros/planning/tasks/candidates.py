@@ -61,7 +61,7 @@ class TaskState:
         return replace(self, problem=starting_at(self.problem, q))
 
     def chosen_by(self, step: int, also: Choices = frozenset()) -> "TaskState":
-        """A copy of the task's state in which the arm's pose depends on one step's choices, and `also` on others."""
+        """A copy of the state that notes, for backtracking, that the arm's pose depends on `step` and on `also`."""
         tool = also | {Choice(step, is_of_joints=False)}
         return replace(self, tool_dependencies=tool, joint_dependencies=tool | {Choice(step, is_of_joints=True)})
 
@@ -96,7 +96,7 @@ CandidatesByPose = Iterator[Iterator[Candidate | DeadEnd]]  # for each pose, tho
 
 
 class Dependency(Enum):
-    """The choices that a step's failure depends on: the tool's pose, the joint positions too, or the start too."""
+    """What a task step's failure depends on: the goal's tool pose, its joint positions too, or the start too."""
 
     TOOL = auto()
     JOINTS = auto()
@@ -113,7 +113,7 @@ class StepFailure(NoPlan):
 
 @dataclass(frozen=True, eq=False)
 class StepContext:
-    """The step at the index `number` of a task, with the `state` that it begins in and the time budget."""
+    """The inputs for planning one step of a task: its index `number`, its start `state` and the time budget."""
 
     task: Task
     number: int
@@ -137,12 +137,12 @@ class StepContext:
         return names
 
     def resting_at(self, q: Floats) -> RestingPlaces:
-        """The places at which all attached objects may rest at joint positions q (n,), if the task allows that."""
+        """Records that let attached objects touch their surroundings at q (n,), or none if the task forbids it."""
         attached = self.state.problem.scene.attached if self.task.allows_resting else ()
         return resting_at(q, [item.name for item in attached])
 
     def failure(self, error: NoPlan, goal: TaskState, subject: str = "") -> DeadEnd:
-        """A step's error as a dead end, blaming the choices that led to its `goal`. `subject` begins the message."""
+        """A step's `error` as a `DeadEnd` with the choices to backtrack to. `subject` begins its message."""
         depends = error.depends if isinstance(error, StepFailure) else Dependency.ORIGIN
         culprits = goal.tool_dependencies if depends is Dependency.TOOL else goal.joint_dependencies
         if depends is Dependency.ORIGIN:

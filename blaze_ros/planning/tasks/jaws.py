@@ -55,7 +55,10 @@ class Jaws:
         return frozenset(world.geometry.names[near.other] for near in touched if self._faces(self._as_held(near)))
 
     def squeezing(self, scene: Scene, here: float, furthest: float) -> float:
-        """The gripper position that squeezes a scene's one obstacle, when closing from `here` towards `furthest`."""
+        """The gripper position [rad or m] just past where both jaws touch the only obstacle of `scene`.
+
+        The gripper closes from the position `here`, and no further than `furthest`.
+        """
         world = self._world(scene)
         loose = here
         tight = furthest

@@ -1,4 +1,4 @@
-"""From each step's own motions to those that the arm runs: where a step has a blend radius, two become one."""
+"""Blending the motions of consecutive task steps into one, where a step has a blend radius."""
 
 import itertools
 import logging

@@ -1,4 +1,4 @@
-"""The ways to do the steps that only move the arm. Each function raises NoPlan where it finds none."""
+"""Candidate plans for the task steps that only move the arm. Each function raises NoPlan where it finds none."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ STRAIGHT_POINTS = 25
 
 
 def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
-    """The ways to do a move step: the planner's own choice first, then other joint positions that meet the goal."""
+    """Candidate plans for a move step: the planner's own choice, then other joint positions that meet the goal."""
     problem = step.constrain(context.state.problem)
     asked = problem.towards(step.goal) if isinstance(step.goal, Goal) else step.goal.motion_from(problem)
     goal = context.state.chosen_by(context.number)
@@ -70,7 +70,7 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
 
 
 def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candidate:
-    """The one way to do a Cartesian step from where the arm is. What the arm holds may slide along its support."""
+    """The only candidate plan for a Cartesian step of a task. An attached object may slide along its support."""
     asked, tool, segments, limits = lay_out(step, context.state.problem)
     budget = context.budget
     resting = context.resting_at(context.state.q)

@@ -1,4 +1,4 @@
-"""The ways to do the steps that handle objects. A function that returns one way raises NoPlan where it finds none."""
+"""Candidate plans for the task steps that handle objects. A function that returns one raises NoPlan for none."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -44,7 +44,7 @@ _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.STAR
 
 
 def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
-    """The one way to do the grip step at the index `number` of a task. Raises NoPlan if the fingers would collide."""
+    """The only candidate plan for a task's grip step, at index `number`. Raises NoPlan if the fingers collide."""
     try:
         gripping = plan_grip(state.problem, number, step)
     except NoPlan as error:
@@ -53,7 +53,7 @@ def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
 
 
 def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candidate:
-    """The one way to do the step at the index `number` of a task that attaches an object where it stands."""
+    """The only candidate plan for a task's attach step, at index `number`. The object keeps its pose."""
     scene = state.problem.scene
     attaching = AttachAction((number,), state.q, step, solids=obstacle_named(scene, step.name).solids)
     dependencies = state.tool_dependencies | state.dependencies_of(step.name)
@@ -62,14 +62,14 @@ def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candida
 
 
 def detach_candidate(number: int, state: TaskState, step: Detach) -> Candidate:
-    """The one way to do the step at the index `number` of a task that detaches an object where it is."""
+    """The only candidate plan for a task's detach step, at index `number`. The object keeps its pose."""
     scene = with_detached(state.problem.scene, state.problem.robot.urdf, state.q, step.name)
     dependencies = state.tool_dependencies | state.dependencies_of(step.name)
     return Candidate([DetachAction((number,), state.q, step.name)], state.with_scene(scene, step.name, dependencies))
 
 
 def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
-    """The ways to do a pick step, grasp by grasp: open the fingers, approach, close them on the object, and lift it."""
+    """Candidate plans for a pick step, grasp by grasp: open the fingers, approach, close them, and lift."""
     number = context.number
     gripper = context.state.problem.robot.gripper
     assert gripper
@@ -93,7 +93,7 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
 
 
 def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
-    """The ways to do a place step, pose by pose: lower the object, open the fingers, and draw them back."""
+    """Candidate plans for a place step, pose by pose: lower the object, open the fingers, and retreat."""
     number = context.number
     item = attached_named(context.state.problem.scene, step.name)
     own = context.state.chosen_by(number).tool_dependencies

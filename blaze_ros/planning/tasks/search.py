@@ -1,4 +1,4 @@
-"""From a task to certified actions: a search through its steps' choices, which goes back to the one to blame."""
+"""Planning a task: a search through its steps' choices, which backjumps to the choice that caused a failure."""
 
 import threading
 from collections.abc import Iterator

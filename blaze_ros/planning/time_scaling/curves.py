@@ -1,4 +1,4 @@
-"""A curve of the flow, or any other motion, as a path to be timed."""
+"""Sampling an optimised curve, or any other motion, as a path for time parameterisation."""
 
 import math
 from collections.abc import Callable

@@ -42,7 +42,7 @@ class Retimed(NamedTuple):
 
 
 def resumptions(original: Trajectory, stop: float, acceleration_limit: Floats) -> Iterator[Retimed]:
-    """Uncertified timings of the rest of a trajectory, from rest at its time `stop` [s], the quickest first."""
+    """Uncertified retimings, quickest first, that resume the trajectory `original` from rest at `stop` [s]."""
     if stop > original.duration - NEAREST_POINTS:
         still = np.zeros_like(original.positions[-1:])
         end = TrajectoryPoints(

@@ -1,4 +1,4 @@
-"""The quickest timing of a given path, under the limits and the speed that each gap allows."""
+"""Time-optimal parameterisation of a path, under the joint limits and the speed limits near obstacles."""
 
 import math
 from collections.abc import Callable

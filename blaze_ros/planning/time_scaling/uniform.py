@@ -40,7 +40,10 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 
 
 def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
-    """The factor on times (N,) at which quintics through q, v and a (3 or more, n, N) just keep the rate limits."""
+    """The least factor on `times` (N,) that keeps a spline within its velocity, acceleration and jerk limits.
+
+    The spline is the quintic one through `states` (3 or more, n, N), which are q, v and a.
+    """
     q, v, a = states[:3].transpose(0, 2, 1)
     quintics = spline_coefficients(times, q, v, a)
     lengths = times[1:] - times[:-1]
@@ -75,7 +78,10 @@ def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) ->
 
 
 def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
-    """The factor on a trajectory's duration that brings it within the rate limits. 1 if none is needed or would do."""
+    """The factor by which to lengthen a trajectory so that it keeps its velocity, acceleration and jerk limits.
+
+    It is 1 if the trajectory keeps them already, is malformed, or would become too long.
+    """
     try:
         pieces = PiecewiseQuintic(trajectory, limits)
     except ViolationError:

@@ -20,7 +20,7 @@ Itself = TypeVar("Itself", bound="Connection")
 
 
 class Connection:
-    """A node in a ROS context of its own. Use it in a `with` statement, and from one thread.
+    """A ROS node with blocking methods and its own context. Use it in a `with` statement, and from one thread.
 
     Args:
         check: Is called while it waits, and may raise to end the wait.

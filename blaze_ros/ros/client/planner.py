@@ -67,5 +67,5 @@ class Client(Connection):
         return self.wait(self.send(request, **options).get_result_async()).result
 
     def record_tracking(self) -> list[JointTrajectoryControllerState]:
-        """Record the controller's reference, measured state and error."""
+        """Subscribe to the controller's state topic, and return the list to which its messages are added."""
         return self.record(*CONTROLLER_TOPIC[:2])

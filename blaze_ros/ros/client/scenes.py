@@ -45,7 +45,7 @@ class SceneContents(NamedTuple):
         )
 
     def scene(self, voxel_map: VoxelMap | None) -> Scene:
-        """These contents as a scene to draw, with a map if one is given."""
+        """These contents as a scene to draw, with the occupancy map `voxel_map` if one is given."""
         obstacles = (*(body.obstacle for body in self.objects), *(voxel_map.occupied if voxel_map else ()))
         return Scene(obstacles, tuple(entry.attached for entry in self.held))
 
@@ -66,14 +66,14 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
 
 
 def contents(client: Client) -> SceneContents:
-    """The contents of a running planner's scene, without its map."""
+    """The contents of a running planner's scene, without its occupancy map."""
     return SceneContents.of(
         client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene
     )
 
 
 def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
-    """A running planner's whole scene. Its contact rules are those that differ from the robot's own."""
+    """A running planner's whole scene. Its allowed collision matrix has only what differs from the robot's own."""
     message = client.call(GetPlanningScene, "get_planning_scene").scene
     q = robot.default_configuration()  # no frame of the planner's own message depends on it
     editor = SceneEditor(robot.urdf, PlanningSceneState(robot.urdf), TransformTree(), lambda *_: q, masses={})
@@ -86,20 +86,20 @@ def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
 
 
 def known_names(client: Client) -> list[str]:
-    """The names of the objects in a running planner's world, and of those that it refused."""
+    """The names of the collision objects in a running planner's scene, including those that it could not add."""
     asked = Parts(components=Parts.WORLD_OBJECT_NAMES)
     scene = client.call(GetPlanningScene, "get_planning_scene", components=asked).scene
     return [entry.id for entry in scene.world.collision_objects]
 
 
 def add(client: Client, objects: Iterable[SceneObject], base: str, colours: Mapping[str, Rgba]) -> None:
-    """Add objects that are given in the base frame, all or none. Raises DeclinedError."""
+    """Add `objects`, posed in the frame `base`, to a running planner's scene: all or none. Raises DeclinedError."""
     tints = [ObjectColor(id=name, color=colour_message(colour)) for name, colour in colours.items()]
     _apply(client, [object_message(body, base) for body in objects], tints)
 
 
 def remove(client: Client, names: Iterable[str]) -> None:
-    """Take objects out of the world. Raises DeclinedError."""
+    """Remove the collision objects in `names` from a running planner's scene. Raises DeclinedError."""
     _apply(client, [CollisionObject(id=name, operation=CollisionObject.REMOVE) for name in names], [])
 
 

@@ -21,7 +21,7 @@ from blaze_ros.ros.qos import LATCHED
 class SystemSubscriber:
     """A subscriber to a running system. Each method returns what has come since its last call, without waiting.
 
-    `edits` counts the changes that `scene` has seen in anything that a plan depends on, other than the map.
+    `edits` counts the changes that `scene` has seen in anything that a plan depends on, but the occupancy map.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -40,7 +40,7 @@ class SystemSubscriber:
         return {name: position for name, position in named if np.isfinite(position)}
 
     def scene(self) -> Scene | None:
-        """The newest whole scene with the occupied cells of its map, or None if no new one has come."""
+        """The newest whole planning scene with its occupancy map's voxels, or None if no new one has come."""
         whole = [message for message in _messages(self._scenes) if not message.is_diff]
         if not whole:
             return None

@@ -68,7 +68,7 @@ class ArmPublisher:
         return status.state.time if self._clock else float(self._node.get_clock().now().nanoseconds / 1e9)
 
     def publish(self, status: LoopStatus) -> None:
-        """Publish a status on each topic that is due. Of a stale or absurd state, only the time is published."""
+        """Publish the joint states, controller state and /tf of a loop `status`. If it is stale, only /clock."""
         state = status.state
         header = Header(stamp=time_message(self.now(status)))
         if self._clock:

@@ -52,7 +52,7 @@ class PlannerFingerCheck:
         return self._target if now <= self._answered + CHECK_LIFETIME else None
 
     def has_news(self) -> bool:
-        """Whether an answer has come that `target` has yet to take."""
+        """Whether the planner has sent a collision check's result that `target` has not yet read."""
         return self._question is not None and self._question.done()
 
     def _is_planner_running(self) -> bool:

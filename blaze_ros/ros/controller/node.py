@@ -89,7 +89,7 @@ class ControllerNode:
         await self._executor.until(lambda: not self._server.open_goals, LOOP_TIMEOUT)
 
     def close(self) -> None:
-        """End the loop's process, which lets go of the arm."""
+        """End the control loop's process, which brakes and releases the arm."""
         self._executor.close()
         self.controller.close()
         self._stop_socket.close()

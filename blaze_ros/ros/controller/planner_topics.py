@@ -16,7 +16,10 @@ from blaze_ros.runtime.arm_controller import ArmController
 
 
 class PlannerTopics:
-    """The controller's end of those topics. Leases are read with each status, so a busy executor lets none run out."""
+    """The controller's topics to and from the planner: motion leases, payloads, and servo trajectories and reports.
+
+    Leases are read with each status of the control loop, so that a busy executor lets none expire.
+    """
 
     def __init__(self, executor: NodeExecutor, controller: ArmController) -> None:
         node = executor.node

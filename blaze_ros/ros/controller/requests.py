@@ -39,7 +39,7 @@ def has_contract(goal: FollowJointTrajectory.Goal) -> bool:
 
 
 def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> TrajectoryRequest:
-    """An action's goal as a request, with its own tolerances. Raises BlazeError if it is malformed."""
+    """A FollowJointTrajectory goal as the controller's request, with its tolerances. BlazeError if malformed."""
     if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
         raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
     contract = goal.multi_dof_trajectory.header.frame_id.removeprefix(CONTRACT_PREFIX)
@@ -52,7 +52,7 @@ def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParamet
 
 
 def topic_request(message: JointTrajectory, parameters: ControllerParameters) -> TrajectoryRequest:
-    """A trajectory on the topic as a request. In torque mode it may end in motion, as part of a stream."""
+    """A JointTrajectory topic message as the controller's request. In torque mode it may end in motion."""
     points = points_of(message, parameters.robot.joint_names, may_end_in_motion=True)
     if parameters.follows_waypoints and points.velocities is not None and points.velocities[-1].any():
         raise BlazeError("in waypoint mode, a trajectory must end at rest: a stream needs torque mode")
@@ -60,7 +60,7 @@ def topic_request(message: JointTrajectory, parameters: ControllerParameters) ->
 
 
 def result_code(outcome: Outcome, *, has_contract: bool) -> int:
-    """The error_code of a goal's result. Only a goal with a contract gets the codes that are this package's own."""
+    """The FollowJointTrajectory error_code for an `outcome`. Only our planner's goals get this package's codes."""
     own_code = ERROR_CODES.get(reply_to(outcome)) if has_contract else None
     return own_code or int(CODES[outcome.ending])
 

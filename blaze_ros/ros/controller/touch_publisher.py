@@ -21,7 +21,10 @@ class TouchPublisher:
         self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
 
     def publish(self, status: LoopStatus, now: float) -> None:
-        """Publish the estimates of a loop status, stamped with the ROS time `now` [s]. A parked arm has none."""
+        """Publish the external torques and the tool wrench of a loop `status`, at the ROS time `now` [s].
+
+        Nothing is published while the arm is not under torque control.
+        """
         if status.external is None or status.torque is None:
             return
         if self._torques.get_subscription_count():

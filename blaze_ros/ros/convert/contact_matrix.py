@@ -1,4 +1,4 @@
-"""MoveIt's allowed-collision matrix, to and from contact rules."""
+"""Converting between MoveIt's AllowedCollisionMatrix message and `AllowedCollisions`."""
 
 import itertools
 
@@ -11,7 +11,7 @@ from blaze_ros.model.scene.scene import AllowedCollisions
 
 
 def rules_of(matrix: AllowedCollisionMatrix) -> AllowedCollisions:
-    """The contact rules of an AllowedCollisionMatrix. Raises BlazeError unless it is square and symmetric."""
+    """An AllowedCollisionMatrix message as `AllowedCollisions`. Raises BlazeError unless square and symmetric."""
     names = matrix.entry_names
     rows = [entry.enabled for entry in matrix.entry_values]
     if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
@@ -27,7 +27,7 @@ def rules_of(matrix: AllowedCollisionMatrix) -> AllowedCollisions:
 
 
 def matrix_of(rules: AllowedCollisions, robot: Robot) -> AllowedCollisionMatrix:
-    """The AllowedCollisionMatrix of some contact rules, with an entry for every two links.
+    """The AllowedCollisionMatrix message of the allowed collisions `rules`, with an entry for every two links.
 
     A client can so change one entry and send the whole matrix back. Two links are shown as allowed to touch unless
     they are checked.

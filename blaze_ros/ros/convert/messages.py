@@ -39,7 +39,7 @@ def rotation_of(quaternion: Quaternion) -> Floats:
 
 
 def pose_of(pose: Pose, owner: str) -> Floats:
-    """The pose (4, 4) of something in the scene. A quaternion of zeros counts as unset; a warning names the `owner`."""
+    """A Pose message as a transform (4, 4). A zero quaternion means no rotation, with a warning naming `owner`."""
     quaternion = xyzw(pose.orientation)
     if not any(quaternion):
         logger.warning("'%s' has a quaternion of zeros; taking it as no rotation", owner)
@@ -93,7 +93,7 @@ def time_message(seconds: float) -> Time:
 
 
 def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) -> JointTrajectory:
-    """A trajectory's points, without a stamp. Efforts are left out unless asked for: some controllers refuse them."""
+    """A trajectory as an unstamped JointTrajectory. Efforts need `with_effort`, as some controllers refuse them."""
     effort = trajectory.effort if with_effort else trajectory.effort[:, :0]
     columns = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations, effort
     points = [
@@ -104,7 +104,7 @@ def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) ->
 
 
 def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_motion: bool = False) -> TrajectoryPoints:
-    """The points of a trajectory, in the order of `joints`. Raises BlazeError if they make no trajectory.
+    """The points of a JointTrajectory message, in the order of `joints`. Raises BlazeError if they are malformed.
 
     Efforts are checked and then dropped, since the model gives them. The last point must be at rest, unless the
     trajectory `may_end_in_motion`.

@@ -41,13 +41,13 @@ def object_of(message: CollisionObject, target_from_header: Floats) -> SceneObje
 
 
 def held_of(message: AttachedCollisionObject) -> HeldObject:
-    """The held object of a message that gives its shapes in its link's frame, as `held_message` does."""
+    """The attached object of an AttachedCollisionObject message whose shapes are given in its link's frame."""
     body = object_of(message.object, np.eye(4))
     return HeldObject(body, message.link_name, touch_links=frozenset(message.touch_links), mass=message.weight)
 
 
 def object_message(body: SceneObject, frame: str) -> CollisionObject:
-    """An ADD of an object that is given in `frame`. The message is kept for the next call, so do not change it."""
+    """A CollisionObject message that adds `body`, posed in `frame`. It is cached, so do not change it."""
     message = _messages.get(body)
     if message is None or message.header.frame_id != frame:
         key, database = body.kind
@@ -65,7 +65,7 @@ def object_message(body: SceneObject, frame: str) -> CollisionObject:
 
 
 def held_message(held: HeldObject) -> AttachedCollisionObject:
-    """An attachment of a held object, with its shapes in its link's frame."""
+    """The AttachedCollisionObject message of an attached object, with its shapes in its link's frame."""
     return AttachedCollisionObject(
         link_name=held.link,
         object=object_message(held.body, held.link),

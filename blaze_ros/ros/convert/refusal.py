@@ -40,7 +40,7 @@ def error_code(code: int, message: str = "") -> Codes:
 
 
 def code_of(error: Exception) -> Codes:
-    """The code of an exception: a refusal's own, FAILURE for other bad input, and CRASH for a fault of ours."""
+    """The MoveItErrorCodes of an exception: a Refusal's own code, FAILURE for a BlazeError, and else CRASH."""
     if isinstance(error, Refusal):
         return error_code(CODES[error.reason], str(error))
     if isinstance(error, BlazeError):

@@ -1,4 +1,4 @@
-"""The topics of the cameras that keep the scene's map."""
+"""The topics of the depth cameras that update the planning scene's occupancy map."""
 
 from functools import partial
 

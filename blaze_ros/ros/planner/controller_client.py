@@ -43,7 +43,7 @@ REPLIES_BY_STATUS = {
 
 
 class RosControllerClient(GripperClient):
-    """A `ControllerClient` for any FollowJointTrajectory server. Only our own reads contracts, leases and steps."""
+    """A `ControllerClient` for any FollowJointTrajectory server. Leases and servoing need our own controller."""
 
     def __init__(self, executor: NodeExecutor, keys: PlannerKeys, parameters: Callable[[], PlannerParameters]) -> None:
         super().__init__(executor, parameters)
@@ -72,23 +72,23 @@ class RosControllerClient(GripperClient):
 
     @property
     def has_every_stop(self) -> bool:
-        """Whether no stop is still on its way to the controller."""
+        """Whether the controller has received every stop that was sent. A late one would cancel a newer goal."""
         return self.stop_relay.is_settled()
 
     def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
-        """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
+        """Send a trajectory `goal`. `post` is called with an event when it is accepted, and when it has ended."""
         response = self._client.send_goal_async(self._goal_message(goal))
         response.add_done_callback(partial(self._on_response, goal.send, post))
 
     def cancel(self, send: SendMotion) -> None:
-        """Cancel a goal, now or as soon as the controller has accepted it."""
+        """Cancel the trajectory goal that `send` began, now or as soon as the controller has accepted it."""
         if send in self._handles:
             self._handles[send].cancel_goal_async()
         else:
             self._cancelled.add(send)
 
     def renew(self, renewal: LeaseRenewal) -> None:
-        """Let the running motion go on for a further time."""
+        """Extend the lease, the time for which the controller may go on with the running trajectory."""
         self._leases.publish(String(data=encode(renewal)))
 
     def stop(self, cause: str) -> None:
@@ -96,11 +96,11 @@ class RosControllerClient(GripperClient):
         self.stop_relay.send()
 
     def send_step(self, step: ServoStep) -> None:
-        """Send one of the servo's steps."""
+        """Send the jogging servo's next short trajectory to the controller."""
         self._steps.publish(String(data=encode(step)))
 
     def servo_report(self) -> tuple[ServoReport, float]:
-        """The controller's newest report for the servo, and when it came [s, steady]. Raises BlazeError without one."""
+        """The controller's last state report for servoing, and its monotonic time [s]. BlazeError if none came."""
         for message, info in take_all(self._reports):
             self._newest_report = decode(ServoReport, message.data), arrival_time(info)
         if self._newest_report is None:

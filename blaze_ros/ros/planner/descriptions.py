@@ -46,7 +46,7 @@ class Descriptions:
         on_parameter_changes(node, self._on_parameters)
 
     def first(self) -> str:
-        """The URDF to start with, or empty. If another node publishes one, this waits a moment for it."""
+        """The URDF that another node publishes on robot_description, after a short wait at start-up, or else ""."""
 
         def timeout() -> float:
             self.take_new()
@@ -57,7 +57,7 @@ class Descriptions:
         return self._newest
 
     def is_awaited(self) -> bool:
-        """Whether another node publishes a description, and that is still on its way."""
+        """Whether another node publishes robot_description, but its message has not arrived yet."""
         if self._has_heard or self._node.count_publishers(URDF) <= (URDF in self._publishers):
             return False
         self._awaited_since = self._awaited_since or self._clock.now()
@@ -68,7 +68,7 @@ class Descriptions:
         return False
 
     def take_new(self) -> str | None:
-        """Another node's URDF, if one has come that differs from the last."""
+        """The URDF text that another node has published since the last call, or None if there is no new one."""
         texts = [message.data for message, _ in take_all(self._input)] if self._input else []
         others = [text for text in texts if text not in self._own]
         for text in texts:
@@ -80,7 +80,7 @@ class Descriptions:
         return self._newest
 
     def announce(self, described: ReceivedDescription | None) -> None:
-        """Publish the descriptions of a robot that has been read, or else of the named one."""
+        """Publish the URDF and the SRDF of `described`, or for None those of the `robot` parameter's robot."""
         named = self._given.named
         self._texts = {
             URDF: described.kinematics.full_urdf.text if described else urdf_text(named),

@@ -18,7 +18,7 @@ from blaze_ros.runtime.cancellation import Cancellation
 
 
 class GripperClient:
-    """The gripper's half of a `ControllerClient`, for a GripperCommand or a ParallelGripperCommand server."""
+    """The gripper methods of a `ControllerClient`, for a GripperCommand or a ParallelGripperCommand server."""
 
     feels_objects = False  # the action does not say whether its fingers are real
 

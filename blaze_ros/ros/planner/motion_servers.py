@@ -31,7 +31,7 @@ Work = Callable[[RequestHandle], Awaitable[None]]
 
 
 class MotionServers:
-    """The servers of motion requests. Each opens a request at the gate, has `Motions` convert it, and answers."""
+    """The ROS servers of motion requests. Each registers its request, so that a stop can cancel it, and answers."""
 
     def __init__(self, executor: NodeExecutor, manager: ExecutionManager, motions: Motions) -> None:
         node = executor.node

@@ -59,7 +59,7 @@ class Motions:
         request: RequestHandle,
         diff: SceneDiff | None = None,
     ) -> None:
-        """Plan from the request's start state, and move nothing."""
+        """Plan for the MotionPlanRequest `asked`, from its start state, and fill in `response`. Nothing moves."""
         robot = self._scene.robot
         check_request(robot, asked)
         request.on_stage(GoalStage.PLANNING)
@@ -78,7 +78,7 @@ class Motions:
     async def move(
         self, asked: MotionPlanRequest, options: PlanningOptions, response: MotionPlanResponse, request: RequestHandle
     ) -> None:
-        """Serve a move_action goal. As in MoveIt, one that is executed begins where the arm is, whatever it says."""
+        """Serve a move_action goal. As in MoveIt, one that is executed starts where the arm is, not at start_state."""
         diff = await self._diff_of(options, request, [asked.start_state])
         if options.plan_only:
             await self.plan(asked, response, request, diff)
@@ -163,7 +163,7 @@ class Motions:
     async def check_gripper(
         self, asked: MotionPlanRequest, response: MotionPlanResponse, request: RequestHandle
     ) -> None:
-        """Tell the controller how far the fingers may go for a goal: one point, or none if they must wait."""
+        """Check a gripper goal for collisions. `response` gets the safe position as one point, or none to wait."""
         gripper = self._scene.robot.gripper
         if gripper is None:
             raise Refusal(Reason.INVALID_GROUP_NAME, "the planner's robot has no gripper; set robot once, under /**")

@@ -19,7 +19,7 @@ class NodeParameters:
     """The parameters that the planner node was started with. Each method raises BlazeError.
 
     Attributes:
-        values: All of them, as nested maps.
+        values: All of them, as nested dicts.
         named: The robot that the parameter `robot` names.
         urdf: The parameter robot_description, or empty.
     """
@@ -34,11 +34,11 @@ class NodeParameters:
         self.publishes_urdf = schema.validate(schema.flag, values[f"publish_{URDF}"], [f"publish_{URDF}"])
 
     def read(self, urdf: str) -> ReceivedDescription | None:
-        """The robot that a `urdf` describes, or None if it is the named robot. An empty one means the named robot."""
+        """The parsed URDF text `urdf`, or None if it adds nothing to the `robot` parameter. Empty means that robot."""
         return read_description(urdf or self.named.full_urdf.text, self._semantic, self.named)
 
     def checked_for(self, described: ReceivedDescription | None) -> PlannerParameters:
-        """The parameters for a description's robot, or for the named one. It may take seconds."""
+        """The validated parameters for the robot `described`, or else the `robot` parameter's. It may take seconds."""
         moveit_limits = moveit_joint_limits(self.values)
         robot = described.robot(moveit_limits) if described else within_limits(self.named, moveit_limits)
         is_named_arm = described is None or described.reference is self.named

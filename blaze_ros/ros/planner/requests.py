@@ -178,7 +178,7 @@ def allowed_time(request: MotionPlanRequest) -> float:
 
 
 def path_request(request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState) -> MotionRequest:
-    """The group, the scaling factors and the path constraints of a plan's or a Cartesian path's request."""
+    """A request with just the group, scaling factors and path constraints of a MoveIt plan or Cartesian request."""
     return MotionRequest(
         group=request.group_name,
         velocity_scale=scale_of(request.max_velocity_scaling_factor),
@@ -201,7 +201,7 @@ def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Reques
 
 
 def scale_of(factor: float) -> float:
-    """The fraction of a limit that a scaling factor asks for. As in MoveIt, one that is out of range asks for all."""
+    """A MoveIt velocity or acceleration scaling `factor`, or 1 if outside (0, 1]. Refusal if it is NaN or tiny."""
     if math.isnan(factor) or 0 < factor < MIN_SCALE:
         raise Refusal(
             Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {MIN_SCALE:g}, not {factor}"

@@ -13,7 +13,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class RobotChanges:
-    """The watch for a new robot_description, which the runtime then changes over to. Requests wait meanwhile."""
+    """The monitor that switches the planner to each new robot_description. Requests wait during the switch."""
 
     def __init__(self, manager: ExecutionManager, given: NodeParameters, descriptions: Descriptions) -> None:
         self._manager = manager

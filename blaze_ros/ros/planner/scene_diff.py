@@ -12,7 +12,7 @@ from blaze_ros.model.scene.voxel_map import VoxelMap
 
 
 class ObjectEdit(NamedTuple):
-    """The object that a CollisionObject message made, and the one that it was made from, if it depends on one."""
+    """The scene object that results from a CollisionObject message, and the `source` that it edited, if any."""
 
     source: SceneObject | None
     result: SceneObject
@@ -32,7 +32,7 @@ class ResolvedParts:
 
 @dataclass(frozen=True, eq=False)
 class SceneDiff:
-    """A request's changes to the scene.
+    """A request's planning_scene_diff, which can be applied to one version of the planning scene after another.
 
     Its objects stay where they were first placed, and stay the same instances, however the arm and /tf move on.
     """
@@ -42,7 +42,7 @@ class SceneDiff:
 
     @classmethod
     def of(cls, message: SceneMessage | None) -> "SceneDiff | None":
-        """The diff of a message, or None if that is empty. Its is_diff flag, which many leave unset, is ignored."""
+        """A PlanningScene message as a diff, or None if it is empty. Its is_diff flag, often unset, is ignored."""
         if message is None or message == SceneMessage():
             return None
         diff = copy.copy(message)

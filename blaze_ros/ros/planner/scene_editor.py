@@ -81,7 +81,7 @@ class SceneEditor:
         return self._frames.pose(frame, stamp=stamp)
 
     def apply_scene(self, message: SceneMessage) -> None:
-        """Apply a diff, or replace the scene by a whole one."""
+        """Apply a PlanningScene message: as a diff, or else by replacing the whole scene."""
         state = self.state
         if not message.is_diff:
             state.clear()
@@ -104,13 +104,13 @@ class SceneEditor:
         self._warn_of_idle_margins(message)
 
     def replace_world(self, message: PlanningSceneWorld) -> None:
-        """Replace all objects of the world. Their colours, margins and contact rules stay."""
+        """Replace all world objects by a message's. Their colours, margins and allowed collisions stay."""
         self.state.clear_world()
         self.state.set_map(None)
         self.apply_world(message)
 
     def apply_world(self, message: PlanningSceneWorld) -> None:
-        """Apply each object's operation. An octomap replaces the map."""
+        """Apply each collision object of a PlanningSceneWorld message. Its octomap replaces the occupancy map."""
         for entry in message.collision_objects:
             self.apply_object(entry)
         if len(message.octomap.octomap.data):
@@ -121,7 +121,7 @@ class SceneEditor:
             self.state.refused.pop(ScenePart(ScenePartKind.OCTOMAP), None)
 
     def apply_region(self, message: CollisionObject) -> None:
-        """Empty the map within an object's shapes. With an id it stays empty there, until that id is removed."""
+        """Clear the occupancy map inside a CollisionObject's shapes. With an id it stays clear until a REMOVE."""
         try:
             if message.operation == CollisionObject.REMOVE:
                 self.state.close_region(message.id)
@@ -134,7 +134,7 @@ class SceneEditor:
             logger.error("The region '%s' of the map is refused: %s", message.id, error)
 
     def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
-        """Note a state's joint positions, and apply its attachments.
+        """Record a RobotState message's joint positions, and apply its attached collision objects.
 
         A state that is no diff replaces what the robot holds, if it names joints or if `replacing` is set.
         """

@@ -16,7 +16,7 @@ from blaze_ros.runtime.scene_monitor import SceneVersion
 
 
 class SceneViews:
-    """The factory of the editors and frames with which messages are read. It changes nothing, and is thread-safe."""
+    """The factory of scene editors and frame lookups, by which ROS messages are interpreted. It is thread-safe."""
 
     def __init__(self, executor: NodeExecutor, manager: ExecutionManager, joints: JointStateMonitor) -> None:
         self.manager = manager
@@ -36,7 +36,7 @@ class SceneViews:
         return editor.state
 
     def robot(self, given: Mapping[str, float] | None = None) -> Robot:
-        """The robot with its fingers where they are `given`, or else where they were last reported, or else open."""
+        """The robot model with its gripper joints at the positions `given`, or else as last measured, or open."""
         robot = self.scene.robot
         return self.scene.robot_with({**self.joints.linkages, **(given or {})}) if robot.linkages else robot
 
@@ -68,6 +68,6 @@ class SceneViews:
         return SceneEditor(urdf, state, transforms, positions, masses=masses, on_refusal=on_refusal, resolved=resolved)
 
     def frames(self, state: PlanningScene, q: Floats, robot: Robot) -> Frames:
-        """The frames that a request may name. The robot's links are at q (n,), whatever a stamp says."""
+        """A lookup of the frames that a request may name, with the robot at joint positions q (n,) at any stamp."""
         transforms = AwaitedTransforms(self._transforms, asked=self._clock.now())
         return Frames(robot.urdf, state, transforms, positions=lambda _: q)

@@ -34,7 +34,7 @@ class TransformMonitor:
         executor.on_tick.append(self.update)  # before the middleware's short queues lose what the histories need
 
     def update(self) -> None:
-        """Enter the transforms that have arrived into the tree."""
+        """Add the /tf and /tf_static messages that have arrived to the tf buffer."""
         with self._lock:
             for message, _ in take_all(self._static):
                 for stamped in filter(self._is_news, message.transforms):
@@ -57,7 +57,10 @@ class TransformMonitor:
             return True
 
     def pose(self, frame: str, stamp: float, asked: float) -> Floats:
-        """A frame's pose (4, 4) in its parent at a `stamp` [s]. It waits briefly, from `asked` [s, steady], for /tf."""
+        """The pose (4, 4) of a tf `frame` in its parent at the ROS time `stamp` [s].
+
+        It waits briefly for /tf, counting from the monotonic time `asked` [s].
+        """
 
         def timeout() -> float:
             self.update()
@@ -71,7 +74,7 @@ class TransformMonitor:
 
 @dataclass
 class AwaitedTransforms:
-    """The transforms for one message, which came at `asked` [s, steady]. All its stamps share one wait."""
+    """A view of /tf for one message. Its lookups share one short wait, from the monotonic time `asked` [s]."""
 
     monitor: TransformMonitor
     asked: float

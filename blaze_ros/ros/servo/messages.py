@@ -17,7 +17,7 @@ from blaze_ros.ros.planner.scene_views import SceneViews
 
 
 def servo_frames(views: SceneViews) -> Frames:
-    """The frames that a command may name, with the arm at the controller's reference."""
+    """A lookup of the frames that a servo command may name, with the arm at the controller's set point."""
     report, _ = views.manager.controller.servo_report()
     return views.frames(views.scene.newest.state, report.reference.position, views.manager.servo.robot())
 

@@ -100,7 +100,7 @@ class EmulatedArm:
             self.fault(j + 1, JointSafety.FOLLOWING_ERROR)
 
     def fault(self, joint: int, bits: int) -> None:
-        """Set fault `bits` on an emulated joint, numbered from 1. It holds still, and low-level servoing ends."""
+        """Set fault `bits` on an emulated `joint` (from 1). It leaves torque mode, and low-level servoing ends."""
         self.feedback_source.faults[joint - 1] |= int(bits)
         self.in_torque_mode[joint - 1] = False
         self.servoing = ServoingMode.SINGLE_LEVEL

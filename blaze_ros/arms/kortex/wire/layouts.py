@@ -1,4 +1,4 @@
-"""Reading chosen fields of a message in a microsecond or two.
+"""Reading chosen fields of a protobuf message in a microsecond or two.
 
 Successive feedback messages differ in their numbers, but seldom in where those stand. So a message is walked once, and
 any later one with the same keys and lengths in the same places is read by a single `unpack`.
