@@ -37,6 +37,7 @@ def assert_rests_short_of(arm, goal):
     assert abs(state.joints[0] - goal[0]) > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [
@@ -166,6 +167,7 @@ def test_a_trajectory_is_run_only_if_it_ends_at_rest():
         assert arm.state.joints == pytest.approx(B, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_cube_is_carried_through_kortex_at_the_margins_of_hardware():
     with stepped_arm("kortex", "gen3_2f85", emulated={"plant": plant_of("heavy", "gen3_2f85")}) as (arm, clock):
         clock._world.device.physics.fingers.stop = 0.45
@@ -231,6 +233,7 @@ def test_leaving_the_block_brakes_the_arm(error):
         arm.move(A)
 
 
+@pytest.mark.slow
 def test_the_example_empties_its_bin():
     example = runpy.run_path(str(package_file("examples/11_bin_picking.py")))
     with stepped_arm(robot=example["ROBOT"]) as (arm, _):

@@ -61,6 +61,7 @@ def test_the_load_the_offsets_and_the_actuators_are_found(seed, tmp_path, caplog
     assert "joint_7" in str(found)
 
 
+@pytest.mark.slow
 def test_an_arm_that_is_boxed_in_is_not_moved():
     with stepped_arm(start=D.tolist()) as (arm, _):
         arm.scene.add("table", (0.65, 0, 0.33), box=(0.4, 0.4, 0.1))
@@ -70,6 +71,7 @@ def test_an_arm_that_is_boxed_in_is_not_moved():
         np.testing.assert_allclose(arm.state.joints, D, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_command_asks_before_it_moves_a_real_arm_and_writes_what_it_finds(tmp_path, monkeypatch):
     output = tmp_path / "found.yaml"
     command = ["identify", "--arm", "kortex", "--robot-ip", "127.0.0.1", "--payload", "0.4", "-o", str(output)]

@@ -156,6 +156,7 @@ def surface(height, stiffness=5000.0):
     return lambda tool: np.array([0, 0, stiffness * max(height - tool[2], 0.0)])
 
 
+@pytest.mark.slow
 def test_a_guarded_move_reports_the_pose_and_the_force_and_is_no_fault():
     with noisy_arm() as (arm, clock):
         start = arm.state.pose

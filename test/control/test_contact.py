@@ -25,6 +25,7 @@ def meeting(plant, joint, stiffness=np.inf, seconds=QUARTER_SPEED):
     return rig
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stiffness", [np.inf, 5000.0])
 @pytest.mark.parametrize(("plant", "joint"), [("rigid", 0), ("rigid", 3), ("heavy", 0), ("heavy", 1), ("heavy", 5)])
 def test_a_contact_names_its_joint_ends_the_push_and_needs_no_reset(plant, joint, stiffness):

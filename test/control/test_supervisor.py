@@ -53,6 +53,7 @@ def test_it_begins_by_holding_the_arm_where_it_is():
     assert log.position[-1] == pytest.approx(A, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fraction", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("motion", list(MOTIONS)[:3])

@@ -26,6 +26,7 @@ def test_the_reference_is_the_certified_curve():
     assert followed == pytest.approx(np.array(trajectory.sample(times)), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("motion", MOTIONS)
 def test_with_the_exact_model_the_error_is_under_2_mrad(motion, plant):
@@ -37,6 +38,7 @@ def test_with_the_exact_model_the_error_is_under_2_mrad(motion, plant):
     assert rig.outcome.ending is EndReason.REACHED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mass_error", [0.1, -0.1])
 @pytest.mark.parametrize("plant", ["light", "heavy"])
 @pytest.mark.parametrize("motion", MOTIONS)
@@ -56,6 +58,7 @@ def test_with_delay_wrong_masses_and_an_unknown_load_the_clearance_covers_the_er
     assert (closing <= world.clearances_at(log.reference[:, 1])[:, to_obstacles]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [0.02, np.inf], ids=["from the planner", "without a path tolerance"])
 @pytest.mark.parametrize(("configured", "true"), [("heavy", "light"), ("light", "heavy")])
 @pytest.mark.parametrize("motion", ["around a wall", "across the seam"])

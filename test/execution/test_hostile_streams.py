@@ -105,6 +105,7 @@ class Adversary:
         self.scenes.append((len(self.rig.positions), tuple(self.obstacles)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(STREAMS))
 def test_the_arm_touches_nothing_and_keeps_its_limits(seed, record_property):
     adversary = Adversary(seed)

@@ -45,6 +45,7 @@ def test_a_fault_in_csv_is_named(tmp_path, old, new, words):
         read_points(path)
 
 
+@pytest.mark.slow
 def test_the_longest_trajectory_opens_and_a_longer_one_is_refused(tmp_path):
     path = tmp_path / "long.json"
     points = [{"time_from_start": i / 1000, "positions": [0.5]} for i in range(200_001)]

@@ -75,6 +75,7 @@ def test_an_edited_helper_is_compiled_again_and_the_oldest_versions_go(checkout)
     assert {first.name, "old1", "old2"} < kept
 
 
+@pytest.mark.slow
 def test_workers_compile_what_is_missing_and_a_damaged_entry_mends_itself(checkout, capfd):
     assert checkout.run(PREPARE) == (11, "loaded")
     assert "Compiled 2 of 2 kernels" in capfd.readouterr().err

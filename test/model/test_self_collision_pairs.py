@@ -74,6 +74,7 @@ def described(folder, text, **changes):
     return {"urdf": str(folder / "machine.urdf"), "cover": str(folder / "cover.json")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "pairs"),
     [

@@ -157,6 +157,7 @@ def test_a_load_that_is_too_heavy_fails_the_task_before_it_is_taken():
     assert "torque" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"clearance": 0.005}, {"tracking_error": 0}])
 @pytest.mark.parametrize("height", [0.02, 0.0185, 0.0205])
 def test_an_object_is_lifted_and_set_down_with_no_margin_of_its_own(settings, height):

@@ -187,6 +187,7 @@ def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
         user.go(D)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (30, 0.4), (100, 0.05), (100, 0.4)])
 def test_a_stream_of_single_points_ends_at_the_last_and_never_turns_back(sim, rate, due):
     points = [changed(A, joint_1=A[0] + 0.2 * number / rate) for number in range(1, 2 * rate + 1)]

@@ -20,6 +20,7 @@ def live_blocks(user):
     return sys.getallocatedblocks()
 
 
+@pytest.mark.slow
 def test_many_goals_among_cancels_and_scene_edits_all_end_and_leak_nothing(sim, monkeypatch):
     monkeypatch.setattr("blaze_ros.model.scene.history.SPAN", HISTORY)
     rng = np.random.default_rng(0)

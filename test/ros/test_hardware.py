@@ -79,6 +79,7 @@ def test_motions_across_the_seam_ride_through_five_per_cent_of_lost_frames(start
         assert mode == "waypoints" or int(report["lost frames"]) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["torque", "waypoints"])
 @pytest.mark.parametrize(
     ("mishap", "words"),

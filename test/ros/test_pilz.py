@@ -185,6 +185,7 @@ def test_nothing_moves_if_a_late_item_cannot_be_done(sim):
     assert np.ptp([joints.position[0] for joints in sim.states]) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["cancel", "event", "newer goal"])
 @pytest.mark.parametrize("when", ["planning", "gripping", "moving"])
 def test_a_sequence_that_is_stopped_does_not_go_on_with_its_next_part(how, when):

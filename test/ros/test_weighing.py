@@ -32,6 +32,7 @@ def weight(user):
     return attachment.weight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mass", [0.0, 3.0])
 def test_a_real_arm_weighs_what_it_lifts_and_later_plans_use_that(mass):
     with stepped_hardware(emulated={"start": A, "sensors": recorded_sensors()}) as user:

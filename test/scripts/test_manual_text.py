@@ -8,6 +8,7 @@ import yaml
 from support.manual import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+READERS_FILES = {"pick.py"}
 OTHERS_MESSAGES = {"Ignoring unexpected goal response"}
 
 
@@ -36,7 +37,7 @@ def test_each_message_of_the_troubleshooting_page_is_one_of_ours():
 def test_each_module_that_a_page_names_exists(page):
     folders = ("blaze_ros", "test", "scripts", "benchmarks", "examples", "launch")
     files = [f"/{path.relative_to(ROOT)}" for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    named = set(re.findall(r"`([\w/]+\.py)`", page.read_text()))
+    named = set(re.findall(r"`([\w/]+\.py)`", page.read_text())) - READERS_FILES
     assert {name for name in named if not any(file.endswith(f"/{name}") for file in files)} == set()
 
 

@@ -17,6 +17,7 @@ def doctor(arm, *options, **variables):
     return done, findings
 
 
+@pytest.mark.slow
 def test_it_finds_a_wrong_payload_and_a_fault_and_moves_nothing(tmp_path):
     with emulator("--payload", 1.5) as arm:
         before = arm.truth()
