@@ -1,6 +1,7 @@
 """Reading and writing files with clear errors, and the paths of the package's data and cache."""
 
 import csv
+import json
 import os
 import stat
 import uuid
@@ -51,9 +52,10 @@ def read_bytes(path: Path, max_size: int = MAX_FILE_SIZE) -> bytes:
 
 
 def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
-    """The text of a UTF-8 file of up to `max_size` bytes, without any byte-order mark. Raises BlazeError."""
+    """The text of a UTF-8 or UTF-16 file of up to `max_size` bytes, without any byte-order mark. Raises BlazeError."""
+    content = read_bytes(path, max_size)
     try:
-        return read_bytes(path, max_size).decode("utf-8-sig")
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
         raise encoding_error(path, error.start) from None
 

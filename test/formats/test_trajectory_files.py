@@ -10,7 +10,7 @@ from blaze_ros.model.trajectory_file import MAX_FILE_POINTS, read_points
 CSV = "time_from_start,position:a,position:b,velocity:b,velocity:a\n0,0.1,0.2,0,0\n1.5,0.3,0.4,0.6,0.5\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_csv_opens_with_any_delimiter_and_encoding(tmp_path, delimiter, encoding):
     path = tmp_path / "motion.CSV"
@@ -21,7 +21,7 @@ def test_csv_opens_with_any_delimiter_and_encoding(tmp_path, delimiter, encoding
     assert points.velocities.tolist() == [[0, 0], [0.5, 0.6]]
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("a.csv", "utf-16"), ("a.yaml", "cp1252"), ("a.json", "cp1252")])
+@pytest.mark.parametrize(("name", "encoding"), [("a.csv", "cp1252"), ("a.yaml", "cp1252"), ("a.json", "cp1252")])
 def test_a_file_in_another_encoding_is_refused_with_the_remedy(tmp_path, name, encoding):
     (tmp_path / name).write_text('{"joint_names": ["épaule"]}', encoding=encoding)
     with pytest.raises(BlazeError, match=rf"{name} is not UTF-8 text .*; save it as UTF-8"):

@@ -4,6 +4,7 @@ import gc
 import sys
 
 import numpy as np
+import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.gen3 import A, changed
 from support.ros import box, diff, removal, request
