@@ -47,13 +47,15 @@ class LinkTarget:
     """A target pose for a link in the base frame, or a part of one, with its tolerances.
 
     Attributes:
-        position: Where the link's point `offset` should be (3,) [m], or None if that is free.
-        rotation: How the link's frame `turn` should be turned (3, 3), or None if that is free.
-        offset, turn: That point (3,) [m] and that frame's rotation (3, 3), in the link's own frame.
-        region: The solid within which the point may be, in place of the position.
-        angles: Tolerances (3,) of the intrinsic XYZ angles about the axes of `rotation` [rad].
-        angle_axes: Axes (3, 3) along which `angles` bound a rotation vector instead.
-        tilt: The largest angle between the two z axes [rad]. `angles` are then a square within that circle.
+        offset, turn: The position (3,) [m] and the rotation (3, 3), in the link's frame, of the frame that is to reach
+            the target. By default that is the link's own frame.
+        position: The target position (3,) [m], or None if the position is free.
+        rotation: The target rotation (3, 3), or None if the orientation is free.
+        region: A solid within which any position will do. It replaces `position`.
+        angles: The allowed orientation errors (3,) [rad], as intrinsic XYZ angles from the target rotation.
+        angle_axes: If given, `angles` bound the error's rotation vector along these three axes (3, 3) instead.
+        tilt: The largest allowed angle between the frame's z axis and the target's [rad]. If it is given, the first
+            two `angles` are small enough to keep within it.
     """
 
     link: str

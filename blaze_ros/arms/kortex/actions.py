@@ -48,7 +48,11 @@ class WaypointActions:
         self._base.state()
 
     def execute(self, waypoints: Any) -> None:
-        """Send the arm a Kortex WaypointList. Set `phase` to PENDING first; it stays so if no answer comes."""
+        """Send the arm a Kortex WaypointList to execute.
+
+        The caller first sets the attribute `phase` to PENDING. If the arm does not answer, it may still have begun to
+        move, so `phase` keeps that value.
+        """
         try:
             self._subscribe()
             with self._base.connected() as link:

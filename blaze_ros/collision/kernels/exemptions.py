@@ -20,9 +20,10 @@ ALLOWANCE, CEILING = range(2)  # the columns of `allowances`
 
 
 class Exemptions(NamedTuple):
-    """E contact exemptions as flat arrays. Each lets one moving body be close to one convex part.
+    """E contact exemptions as flat arrays. Each lets a link or an attached object be close to one part of an obstacle.
 
-    A plane is given in the joint frame that the part is fixed to, with its normal towards the body.
+    A part is one convex piece, such as a box or a mesh's triangle. `planes` has the plane that touches each part on the
+    side of the moving body, in the joint frame that the part is fixed to. Its normal points towards the body.
     """
 
     parts: Ints2  # (E, 4) the body, the other geometry, the part's number, and the geometry whose flush parts count
