@@ -22,7 +22,12 @@ setup(
         *((f"share/blaze_ros/{folder}", sorted(map(str, Path(folder).glob("*.*")))) for folder in SHARED),
     ],
     install_requires=Path("requirements.txt").read_text().split(),
-    extras_require={"test": ["pytest", "trimesh"], "view": ["trimesh", "viser>=1.1"], "peers": ["casadi", "roboplan"]},
+    extras_require={
+        "test": ["pytest", "trimesh"],
+        "view": ["trimesh", "viser>=1.1"],
+        "calibrate": ["opencv-python-headless>=4.8"],
+        "peers": ["casadi", "roboplan"],
+    },
     entry_points={
         "console_scripts": [
             "blaze = blaze_ros.cli:main",

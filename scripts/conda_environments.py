@@ -25,7 +25,7 @@ JAZZY_LIBRARIES = [
     "matplotlib-base=3.8",  # Ubuntu's 3.6 has no build for this Python
     *("pinocchio=3.8", "coal=3.0.1", "numba=0.68", "trimesh", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
 ]
-FROM_PIP = ["xacro==2.1.1", "python-neo-lzf==0.3.5"]
+FROM_PIP = ["xacro==2.1.1", "python-neo-lzf==0.3.5", "opencv-python-headless==4.8.1.78"]
 WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
 
 

@@ -51,14 +51,16 @@ class Part(Flag):
 
     LIBRARY = auto()
     VIEWER = auto()
+    CALIBRATION = auto()
     ROS = auto()
     TOOLS = auto()
-    WHOLE = LIBRARY | VIEWER | ROS | TOOLS
+    WHOLE = LIBRARY | VIEWER | CALIBRATION | ROS | TOOLS
 
 
 REQUIREMENTS = {
     Part.LIBRARY: ROOT / "requirements.txt",
     Part.VIEWER: ROOT / "scripts" / "requirements-view.txt",
+    Part.CALIBRATION: ROOT / "scripts" / "requirements-calibrate.txt",
     Part.ROS: ROOT / "scripts" / "requirements-ros.txt",
     Part.TOOLS: ROOT / "scripts" / "requirements-dev.txt",
 }
@@ -74,6 +76,8 @@ def parts_needed_by(command: Sequence[str]) -> Part:
     if subcommand == "view":
         has_file = any(os.path.isfile(word) for word in command[1:])
         return Part.LIBRARY | Part.VIEWER | (Part.LIBRARY if has_file else Part.ROS)
+    if subcommand == "calibrate":
+        return Part.LIBRARY | Part.CALIBRATION | Part.ROS
     return Part.LIBRARY | (Part.ROS if subcommand in WITH_ROS else Part.LIBRARY)
 
 

@@ -20,6 +20,7 @@ Part = environment.Part
         ("blaze view examples/03_cup.yaml", Part.LIBRARY | Part.VIEWER),
         ("blaze view --port 8081", Part.LIBRARY | Part.VIEWER | Part.ROS),
         ("blaze stop", Part.LIBRARY | Part.ROS),
+        ("blaze calibrate --yes", Part.LIBRARY | Part.CALIBRATION | Part.ROS),
         ("blaze demo", Part.LIBRARY | Part.ROS),
         ("blaze up --arm sim", Part.LIBRARY | Part.ROS),
         ("planner_node", Part.WHOLE),
