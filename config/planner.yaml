@@ -99,14 +99,14 @@
     camera: false
 
     # Further cameras, by name: each with a point_cloud_topic or an image_topic, and perhaps camera_info_topic,
-    # max_range, min_range and padding_offset [m], point_subsample, max_update_rate [Hz] and delay [s]. MoveIt's sensors
-    # are read as these.
+    # max_range, min_range and padding_offset [m], point_subsample, rectified, max_update_rate [Hz] and delay [s].
+    # MoveIt's sensors are read as these.
     # cameras: {front: {point_cloud_topic: front/points}}
 
     # After how long without a usable frame a camera counts as silent [s].
     camera_timeout: 2.0
 
-    # Whether new motions are refused while a camera is silent. false only warns.
+    # Whether motions are stopped and refused while a camera is silent or blind. false only warns.
     require_cameras: true
 
     # The edge of a cell of the map that cameras keep [m].
@@ -115,8 +115,17 @@
     # How far that map reaches from the base [m]. 0 for the robot's reach, and 0.5 more for a load.
     map_radius: 0.0
 
-    # Whether space that no camera has seen through counts as an obstacle.
+    # Whether all space that no camera has seen free is an obstacle, also outside a fixed camera's view.
     unknown_is_occupied: false
+
+    # Whether the space that a camera is there to watch is an obstacle until it has been seen free.
+    avoid_unseen_space: true
+
+    # Whether the arm may move to look at unseen space that is in a goal's way.
+    look_around: true
+
+    # The frame on /tf that the map stays in while the robot's base drives.
+    # octomap_frame: odom
 
     # How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at every kink
     # of over 0.1 rad.

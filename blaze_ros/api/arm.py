@@ -2,7 +2,6 @@
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -113,7 +112,9 @@ class Arm:
         self._parameters = planner_parameters(values, model, controlled=model)
         keys = self._parameters.keys
         if keys.all_cameras:
-            raise BlazeError("cameras: only the node subscribes to them; give their frames to scene.map")
+            raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera")
+        if keys.octomap_frame:
+            raise BlazeError("octomap_frame: only the node follows /tf; use scene.map.set_base_pose")
         self._clock = clock or Clock()
         self._start_loop = start_loop
         self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
@@ -191,14 +192,14 @@ class Arm:
         runtime = self._runtime
         runtime.wait()
         with runtime.request(may_move=False) as request:
-            return self._plan_task(steps, None, runtime.executor.run(runtime.manager.wait_for_rest, request))
+            return plan_task(self._task(steps, runtime.executor.run(runtime.manager.wait_for_rest, request)))
 
     def run(self, what: Sequence[steps.StepLike] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
         """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves."""
         runtime = self._runtime
         with runtime.request() as request:
             if isinstance(what, TaskResult | PlanResult) and not what.success:
-                raise Refusal(REASONS[what.status], what.message)
+                raise Refusal(REASONS[what.status], what.message, what.unseen_place)
             motion = what.trajectory if isinstance(what, PlanResult) else what
             assert motion is not None
             if isinstance(motion, Trajectory):
@@ -209,10 +210,15 @@ class Arm:
                 runtime.submit(request, follow, wait=wait)
                 return
 
-            def plan(q: Floats) -> TaskResult:
-                return motion if isinstance(motion, TaskResult) else self._plan_task(motion, request, q)
+            task = motion if isinstance(motion, TaskResult) else partial(self._task, motion)
+            runtime.submit(request, partial(TaskExecutor(runtime.manager, request).run, task), wait=wait)
 
-            runtime.submit(request, partial(TaskExecutor(runtime.manager, request).run, plan), wait=wait)
+    def scan(self) -> str:
+        """Survey the surroundings with the camera on the arm, and come back. Returns a message on what was seen."""
+        runtime = self._runtime
+        with runtime.request() as request:
+            runtime.submit(request, partial(runtime.manager.scan, request), wait=True)
+            return request.message
 
     @contextmanager
     def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
@@ -306,6 +312,5 @@ class Arm:
             raise BlazeError("an Arm moves only within its block: with blaze_ros.Arm(...) as arm")
         return self._open_runtime
 
-    def _plan_task(self, steps: Sequence[steps.StepLike], cancel: threading.Event | None, q: Floats) -> TaskResult:
-        problem = vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
-        return plan_task(problem, cancel=cancel)
+    def _task(self, steps: Sequence[steps.StepLike], q: Floats) -> Problem:
+        return vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)

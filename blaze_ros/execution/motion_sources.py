@@ -25,7 +25,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Problem, StartState, at_rest, starting_at
+from blaze_ros.planning.problem import MotionProblem, Problem, StartState, at_rest, starting_at
 from blaze_ros.planning.result import REASONS, PlanResult, SearchReport
 from blaze_ros.planning.tasks.actions import arm_trajectory
 from blaze_ros.planning.tasks.search import plan_task
@@ -33,6 +33,7 @@ from blaze_ros.planning.tasks.steps import Task
 from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed
 
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
+SAME_START = 5e-4  # rad or m, as a norm
 
 
 class MotionSource(Protocol):
@@ -51,14 +52,25 @@ class MotionSource(Protocol):
 class PlannedMotion:
     """A motion source that plans to a goal. `planning_time` is the total of its searches from rest [s].
 
-    `make_problem` is called once, so that a goal relative to the tool stays where it was meant.
+    `make_problem` is called once, so that a goal relative to the tool stays where it was meant. `prepared` is
+    a motion to the goal that has been planned already. It is used once, if it begins where the arm is.
     """
 
     def __init__(self, snapshot: Callable[[], SceneSnapshot], make_problem: Callable[[StartState], Problem]) -> None:
         self.snapshot = snapshot
         self._make_problem = make_problem
         self._problem: Problem | None = None
+        self.prepared: CertifiedMotion | None = None
         self.planning_time = 0.0
+
+    def keep_posture(self) -> None:
+        """Make the joints that a joint goal leaves out end where they began, wherever the arm goes first."""
+        if isinstance(problem := self._problem, MotionProblem):
+            q = problem.start.position
+            goals = (
+                g if g.target else replace(g, joints=np.where(np.isnan(g.joints), q, g.joints)) for g in problem.goals
+            )
+            self._problem = replace(problem, goals=tuple(goals))
 
     def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""
@@ -67,6 +79,9 @@ class PlannedMotion:
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Plan from rest at the joint positions q (n,), in the newest scene. Raises Refusal if there is no plan."""
+        prepared, self.prepared = self.prepared, None
+        if prepared and np.linalg.norm(prepared.sampled.trajectory.positions[0] - q) <= SAME_START:
+            return prepared
         snapshot = self.snapshot()
         began = time.perf_counter()
         try:
@@ -138,7 +153,7 @@ def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajector
     """Plan a problem, and return the trajectory with the whole result. Raises Refusal if there is no plan."""
     result = _plan_one_motion(problem, cancel) if isinstance(problem, Task) else plan(problem, cancel=cancel)
     if result.trajectory is None:
-        raise Refusal(REASONS[result.status], result.message)
+        raise Refusal(REASONS[result.status], result.message, result.unseen_place)
     return result.trajectory, result
 
 
@@ -146,7 +161,9 @@ def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
     """The result of planning a task that has a single arm motion."""
     result = plan_task(problem, cancel=cancel)
     trajectory = arm_trajectory(problem, result.actions) if result.success else None
-    return PlanResult(result.status, result.message, trajectory, None, result.planning_time, SearchReport())
+    return PlanResult(
+        result.status, result.message, trajectory, None, result.planning_time, SearchReport(), result.unseen_place
+    )
 
 
 def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:

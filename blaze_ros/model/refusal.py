@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from enum import Enum, auto
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
 
 
 class Reason(Enum):
@@ -41,11 +42,15 @@ class Reason(Enum):
 
 
 class Refusal(BlazeError):  # noqa: N818 (an answer, not a fault of ours)
-    """The exception for a request that was not carried out, with a `reason` that a client can act on."""
+    """The exception for a request that was not carried out, with a `reason` that a client can act on.
 
-    def __init__(self, reason: Reason, message: str) -> None:
+    If unseen space is in the way, `unseen_place` is a point (3,) [m] of it, in the base frame.
+    """
+
+    def __init__(self, reason: Reason, message: str, unseen_place: Floats | None = None) -> None:
         super().__init__(message)
         self.reason = reason
+        self.unseen_place = unseen_place
 
 
 @contextmanager

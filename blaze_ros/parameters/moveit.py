@@ -23,7 +23,6 @@ IDLE = (
         "monitor_dynamics",
         "planning_scene_monitor",
         "warehouse_",
-        "octomap_frame",
     ),
     *("start_state_max_bounds_error", "jiggle_fraction", "max_safe_path_cost", "default_workspace_bounds", "max_range"),
 )

@@ -33,7 +33,8 @@ class PlannerParameters(ExecutionParameters):
     @property
     def map_settings(self) -> MapSettings:
         """The settings of the occupancy map that is built from the cameras."""
-        return MapSettings(self.keys.octomap_resolution, self.keys.map_radius, self.keys.unknown_is_occupied)
+        keys = self.keys
+        return MapSettings(keys.octomap_resolution, keys.map_radius, keys.unknown_is_occupied, keys.avoid_unseen_space)
 
 
 def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: Robot) -> PlannerParameters:

@@ -5,14 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Bytes, Flags, Floats
+from blaze_ros.perception.kernels.points import NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
 
 MILLIMETRE = 0.001  # m
 BEYOND_RANGE = 1e4  # m, for a pixel that reports +inf: there is nothing as far as the camera sees
 UNDISTORTING_ROUNDS = 8
+LIKELY_DISTANCES = 0.02, 20.0  # m; a frame that has hardly a point between these is in another unit
+MIN_LIKELY = 0.1  # of a frame's points
+UNIT_SAMPLES = 2000
+SPECKLE = 12  # pixels without a depth, in one patch, that are noise and no object
+BASELINE = 0.1  # m between the two lenses of a stereo camera, at most
+UNMATCHED_BORDER = 0.1  # of an image's width, at its left, that only one of those lenses may see
 
 
 class CameraIntrinsics(NamedTuple):
@@ -30,18 +38,69 @@ def points_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) ->
 
     An image (H, W) of whole numbers is in mm, and any other in m. A pixel of 0 or NaN has measured nothing.
     """
+    points, kinds = pixels_of_depth(image, lens, every)
+    measured: Floats = points[kinds == SURFACE]
+    return measured
+
+
+def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) -> tuple[Floats, Bytes]:
+    """A point (N, 3) [m] for each pixel of a depth image, as for `points_of_depth`, and its kind (N,).
+
+    The kinds are those of `kernels/points.py`. A pixel without a depth has the point at a depth of 1.
+    """
     depths = np.asarray(image)
     if depths.ndim != 2 or depths.dtype.kind not in "uif":
         raise BlazeError(f"a depth image is an array (rows, columns) of numbers, not {depths.dtype} {depths.shape}")
     check_count(depths.size, MAX_CLOUD_POINTS, "pixels")
     if not (np.isfinite([*lens[:4], *lens.distortion]).all() and lens.fx > 0 and lens.fy > 0):
         raise BlazeError(f"the camera is not calibrated: its focal lengths are {lens.fx:g} and {lens.fy:g}")
-    rays = _rays(lens, *depths.shape, every)
-    metres = depths[::every, ::every].ravel() * (1.0 if depths.dtype.kind == "f" else MILLIMETRE)
-    measured = np.flatnonzero(metres > 0)
-    points: Floats = rays.take(measured, axis=0)
-    points *= np.minimum(metres[measured], BEYOND_RANGE)[:, None]
-    return points
+    is_metres = depths.dtype.kind == "f"
+    metres = np.multiply(depths[::every, ::every], 1.0 if is_metres else MILLIMETRE, dtype=float)
+    unit = "floats are in m" if is_metres else "whole numbers are in mm"
+    _check_unit(metres.ravel()[:: metres.size // UNIT_SAMPLES + 1], f"depths, given that {unit},")
+    are_missing = ~(metres > 0)
+    np.minimum(metres, BEYOND_RANGE, out=metres)
+    kinds = np.full(metres.shape, SURFACE, np.uint8)
+    if are_missing.any():
+        metres[are_missing] = 1.0
+        kinds[are_missing] = _kinds_of_holes(metres, are_missing, lens.fx / every)
+    return _rays(lens, *depths.shape, every) * metres.reshape(-1, 1), kinds.ravel()
+
+
+def check_cloud_unit(points: Floats) -> None:
+    """Raise BlazeError if the distances of a cloud's points (N, 3) from its camera show that they are not in m."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        _check_unit(np.linalg.norm(points[:: len(points) // UNIT_SAMPLES + 1], axis=1), "points, which are in m,")
+
+
+def _check_unit(distances: Floats, called: str) -> None:
+    measured = distances[(distances > 0) & (distances < np.inf)]
+    nearest, furthest = LIKELY_DISTANCES
+    if len(measured) and ((measured > nearest) & (measured < furthest)).mean() < MIN_LIKELY:
+        typical = float(np.median(measured))
+        guess = "mm? Divide them by 1000" if typical > furthest else "m? Give them as floats, or scale them"
+        raise BlazeError(f"the unit seems wrong: its {called} are about {typical:.4g} m away. Are they in {guess}")
+
+
+def _kinds_of_holes(metres: Floats, are_missing: Flags, focal_length: float) -> Bytes:
+    """The kind of each missing pixel of an image: noise, a stereo camera's blind strip, or what may be an object."""
+    patches, _ = ndimage.label(are_missing, np.ones((3, 3)))
+    rows, columns = np.nonzero(are_missing)
+    of_pixel = patches[rows, columns]
+    is_speckle = np.bincount(of_pixel)[of_pixel] <= SPECKLE
+    width = metres.shape[1]
+    begins_run = np.append(True, (np.diff(columns) != 1) | (np.diff(rows) != 0))
+    firsts = np.flatnonzero(begins_run)
+    lengths = np.diff(firsts, append=len(rows))
+    row, left = rows[firsts], columns[firsts] - 1
+    right = left + lengths + 1
+    # Beside a nearer surface, a stereo camera misses a strip as wide as the step in disparity.
+    steps = BASELINE * focal_length * np.abs(1 / metres[row, left] - 1 / metres[row, np.minimum(right, width - 1)])
+    is_strip = (left >= 0) & (right < width) & (lengths <= steps)
+    is_border = (left < 0) & (lengths <= UNMATCHED_BORDER * width)
+    of_run = np.select([is_strip, is_border], [UNMATCHED, OUTLIER], NO_DEPTH)
+    kinds: Bytes = np.where(is_speckle, OUTLIER, np.repeat(of_run, lengths)).astype(np.uint8)
+    return kinds
 
 
 @lru_cache(maxsize=8)

@@ -1,171 +1,333 @@
-"""Updating a planning scene's occupancy map from the cameras' point clouds."""
+"""Keeping a planning scene's occupancy map, and its unseen space, from the cameras' frames."""
 
 import logging
 import math
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.geometry import GeometryModel
-from blaze_ros.collision.kernels.distances import CollisionData
-from blaze_ros.dynamics.mechanism import Mechanism
-from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.kernels.compiler import prepare_kernels
+from blaze_ros.kernels.jit import KERNELS
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert, move_points
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, VoxelMap
-from blaze_ros.perception.kernels.rays import CameraView, enter_marks, free_around_known, mark_points
-from blaze_ros.perception.kernels.tiles import tile_spans
+from blaze_ros.perception.camera_frame import CloudFrame, FaceView, face_views
+from blaze_ros.perception.grid_obstacles import GridObstacles
+from blaze_ros.perception.kernels.carving import CarvingRules, carve
+from blaze_ros.perception.kernels.grid import HIDDEN, HIDDEN_ONCE, OCCUPIED, TRUSTED, UNKNOWN
+from blaze_ros.perception.kernels.known import KnownGeometry, cells_in_balls, hide_cells
+from blaze_ros.perception.kernels.points import mark_points, occupy_cells, wipe_marks
+from blaze_ros.perception.kernels.range_images import cut_surfaces
+from blaze_ros.perception.kernels.rays import cast_rays
+from blaze_ros.perception.known_cells import HAND_BREADTH, NOWHERE, KnownCells, PlacedRobot
 from blaze_ros.perception.occupancy_grid import OccupancyGrid
+from blaze_ros.perception.workspace import mount_frame, reach_of, upper_arm_room
 
-DEFAULT_PADDING = 0.015  # m
-DEFAULT_RANGE = 5.0  # m
-MIN_RANGE = 1e-6  # m; a point at the camera itself has measured nothing
 OUTLIER_DISTANCE = 0.05  # m within which a point must have two others
 ROOM_FOR_LOADS = 0.5  # m that the map reaches beyond the bare robot
-FREE_AT_FIRST = 0.1  # m round the arm, where unknown space counts as occupied
 MANY_OUTLIERS = 100  # cells
+SAME_VIEWPOINT = 0.01  # m
+DRIFT = 0.1  # m that a mobile base may drive before the grid follows
 
 logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True)
 class MapSettings:
-    """The settings of the cameras' occupancy map: the cells' `resolution` and the `radius` about the base [m].
+    """The settings of the cameras' occupancy map.
 
-    A radius of 0 means the robot's reach, plus room for a load.
+    Attributes:
+        resolution: A cell's edge [m].
+        radius: How far the map reaches from the arm's mount [m]. 0 means the arm's reach, plus room for a load.
+        unknown_is_occupied: Whether all space blocks until it has been seen free, whatever cameras there are.
+        avoid_unseen_space: Whether the space that a camera is there to watch blocks until it has been seen free.
     """
 
     resolution: float = DEFAULT_RESOLUTION
     radius: float = 0.0
     unknown_is_occupied: bool = False
+    avoid_unseen_space: bool = True
 
 
-class CloudFrame(NamedTuple):
-    """One point cloud (N, 3) [m] in a camera's frame, with the `camera`'s pose (4, 4) and the arm's `q`, if known.
+class ArmCamera(NamedTuple):
+    """A camera that the arm can aim: the `link` that carries it, and its view.
 
-    Points nearer than `min_range` [m] are dropped, and those beyond `max_range` only clear space. Those within
-    `padding` [m] of the robot, its load or a known object are filtered out.
+    Attributes:
+        link_from_view: The pose (4, 4) in the link of a frame at the camera, whose z axis points into the view.
+        bounds: The view's lowest and highest (2, 2) x / z and y / z in that frame.
+        max_range: How far it sees [m].
     """
 
-    points: Floats
-    camera: Floats
-    q: Floats | None
-    min_range: float = 0.0
-    max_range: float = DEFAULT_RANGE
-    padding: float = DEFAULT_PADDING
+    link: str
+    link_from_view: Floats
+    bounds: Floats
+    max_range: float
+
+
+class _EnteredFrame(NamedTuple):
+    """A frame with the kinds that its points had, the robot then, and the objects that have been picked up since."""
+
+    frame: CloudFrame
+    arm: PlacedRobot
+    picked: tuple[Obstacle, ...] = ()
 
 
 class Mapper:
-    """The builder of a planning scene's occupancy map from point clouds. It is not thread-safe.
+    """The keeper of a planning scene's occupancy map and unseen space. Only one thread at a time may change it.
 
-    If something else has changed the scene's occupancy map since the last cloud, it continues from that one.
+    Args:
+        previous: The mapper that this one replaces. What was hidden from its cameras stays hidden.
+
+    Attributes:
+        grid: The cells. Other threads may read them for a guess, but only a scene's obstacles are consistent.
+        arm_cameras: The cameras on the arm that have given a frame, by their link.
+        has_frames: Whether a frame has entered the map since it was last cleared.
     """
 
-    def __init__(self, robot: Robot, settings: MapSettings) -> None:
-        self.radius = settings.radius or reach_of(robot, Scene()) + ROOM_FOR_LOADS
-        self._evidence = OccupancyGrid(settings.resolution, self.radius, keeps_unknown=settings.unknown_is_occupied)
-        self._needs_room = settings.unknown_is_occupied
-        self._map: VoxelMap | None = None
-        self._regions: object = {}
-        self._known: tuple[object, CollisionData] | None = None
+    def __init__(self, robot: Robot, settings: MapSettings, previous: "Mapper | None" = None) -> None:
+        self._settings = settings
+        self.radius = settings.radius or reach_of(robot) + ROOM_FOR_LOADS
+        self.grid = OccupancyGrid(settings.resolution, self.radius)
+        self.arm_cameras: dict[str, ArmCamera] = {}
+        self.has_frames = False
+        self._obstacles = GridObstacles(self.grid, is_mobile=mount_frame(robot) > 0)
+        self._known = KnownCells(self.grid)
+        self._map: VoxelMap | None = None  # as the scene had it last
+        self._regions: object = None
+        self._objects: tuple[Obstacle, ...] = ()
+        self._last: _EnteredFrame | None = None
+        self._viewpoint: Floats | None = None  # in the grid's frame, while some cells are hidden from it alone
+        self._room_at: Floats | None = None  # the mount's position in the map's frame, when the arm was given room
+        self._has_freed_region = False
         self._reaching: object = None
-        self._frames = 0
         self._has_warned = False
-        prepare_kernels([mark_points, enter_marks, free_around_known, tile_spans])
+        self._choose_what_blocks()
+        if previous:
+            self.grid.base_from_map = previous.grid.base_from_map
+            self._obstacles.is_mobile |= previous._obstacles.is_mobile
+            self.grid.first = np.rint(previous.grid.centre / settings.resolution).astype(int) + self.grid.first
+            self.grid.keep_hidden(previous.grid)
+        prepare_kernels(kernel for kernel in KERNELS if kernel.__module__.startswith(f"{__package__}."))
+
+    @property
+    def watches_all(self) -> bool:
+        """Whether all space blocks until it has been seen free, and not only what lies behind a mapped surface."""
+        return bool(self.grid.data.least_blocking == UNKNOWN)
+
+    def after_edit(self, state: PlanningScene, robot: Robot) -> PlanningScene:
+        """The scene with its map adapted to its objects and regions, and to a map that was sent or cleared."""
+        is_own_map = self._follow(state, robot)
+        return self._published(state, keeps_map=not is_own_map)
 
     def with_frame(self, state: PlanningScene, robot: Robot, frame: CloudFrame) -> PlanningScene:
-        """The planning scene with a point cloud added to its occupancy map, or the same one if unchanged."""
-        check_count(len(frame.points), MAX_CLOUD_POINTS, "points")
-        points = _finite(frame.points)
-        view = self._view(robot, frame, Scene(state.objects.obstacles(), state.attached))
-        self._follow(state)
-        grid = self._evidence.grid
-        if self._needs_room and frame.q is not None:
-            self._make_room(robot, frame, state)
-        self._frames += 1
-        # A ray goes to the first point of each cell. From both ends in turn, rays reach every rim of the view.
-        places, count = mark_points(grid, view, points, self._frames % 2 == 0)
-        radius = math.ceil(OUTLIER_DISTANCE / grid.resolution)
-        outliers = enter_marks(grid, frame.camera[:3, 3].copy(), places[:count], radius, self._frames % 255 + 1)
-        if outliers > max(MANY_OUTLIERS, count / 2) and not self._has_warned:
-            self._has_warned = True
-            logger.warning(
-                "Most points of a cloud are over %g m apart. They are strays, and block nothing", OUTLIER_DISTANCE
-            )
-        self._map = self._evidence.as_map()
-        if self._map is state.map:
-            return state
-        edited = state.copy()
-        edited.keep_map(self._map)
-        return edited
+        """The scene with a frame added to its map, or the same one if that changes nothing. Raises BlazeError."""
+        frame = frame.in_range()
+        arm = PlacedRobot(robot, state.attached, frame.q)
+        self._follow(state, robot)
+        present = self.grid.base_from_map
+        self.grid.base_from_map = present if frame.base_from_map is None else frame.base_from_map
+        try:
+            self._follow_arm(arm, frame.link)
+            views = self._enter(frame, arm, self._objects, clears=True)
+            self._last = _EnteredFrame(frame, arm)
+        finally:
+            self._place_base(present)
+        self.has_frames = True
+        if frame.link and frame.q is not None and views:
+            self._note_camera(robot, frame, max(views, key=lambda view: view.points))
+        return self._published(state)
+
+    def with_base_at(self, state: PlanningScene, base_from_map: Floats) -> PlanningScene:
+        """The scene with its map at a new pose (4, 4) in the base frame, after the base has driven."""
+        self.place_base(base_from_map)
+        return self._published(state, keeps_map=state.map is None)
+
+    def place_base(self, base_from_map: Floats) -> None:
+        """Give the map a new pose (4, 4) in the base frame, which from now on is taken to drive."""
+        self._place_base(base_from_map)
+        self._obstacles.is_mobile = True
+
+    def expected_distances(self, state: PlanningScene, robot: Robot, frame: CloudFrame, directions: Floats) -> Floats:
+        """How far (N,) [m] a frame's camera should see in some unit directions (N, 3), or infinity for beyond range."""
+        known = self._known.geometry(PlacedRobot(robot, state.attached, frame.q), self._objects, frame.padding)
+        length = min(frame.max_range, 4 * self.radius)
+        ends = self.grid.in_grid(move_points(frame.camera, length * directions))
+        fractions = cast_rays(self.grid.data, known, self.grid.in_grid(frame.camera[None, :3, 3])[0], ends)
+        return np.where(fractions < 1, fractions * length, np.inf)
 
     def check_reach(self, robot: Robot, state: PlanningScene) -> None:
         """Raise Refusal if the robot, with its attached objects, can reach beyond the occupancy map's radius."""
         held = state.attached
         if (robot, held) != self._reaching:
-            if (reach := reach_of(robot, Scene(attached=held))) > self.radius:
+            if (reach := reach_of(robot, held) + DRIFT * self._obstacles.is_mobile) > self.radius:
                 message = f"the robot and its load reach {reach:.2f} m, and the cameras' map only {self.radius:.2f} m"
                 raise Refusal(Reason.SCENE_INCOMPLETE, f"{message}; raise the map's radius")
             self._reaching = robot, held
 
-    def _follow(self, state: PlanningScene) -> None:
-        """Take over a map that was sent, cleared or cut, and the open regions."""
+    def _place_base(self, base_from_map: Floats) -> None:
+        if self._last and base_from_map is not self.grid.base_from_map:
+            camera = base_from_map @ invert(self.grid.base_from_map) @ self._last.frame.camera
+            self._last = self._last._replace(frame=self._last.frame._replace(camera=camera))
+        self.grid.base_from_map = base_from_map
+
+    def _choose_what_blocks(self, *, has_arm_camera: bool = False) -> None:
+        settings = self._settings
+        watches_all = settings.unknown_is_occupied or (settings.avoid_unseen_space and has_arm_camera)
+        self.grid.block_from(UNKNOWN if watches_all else HIDDEN_ONCE if settings.avoid_unseen_space else OCCUPIED)
+
+    def _follow(self, state: PlanningScene, robot: Robot) -> bool:
+        """Take over a scene's edits. Returns whether the grid has more to say than the scene's map."""
         is_other_map = state.map is not self._map
-        if is_other_map:
-            kept = state.map if state.map and state.map.occupied else None
-            self._evidence.load(kept)
-            self._needs_room |= self._evidence.grid.keeps_unknown and kept is None
-        if is_other_map or state.open_regions != self._regions:
-            self._evidence.open(list(state.open_regions.values()))
+        has_other_regions = state.open_regions != self._regions
+        if is_other_map and state.map and (state.map.occupied or state.freed_regions or has_other_regions):
+            self.grid.load(state.map)
+        elif is_other_map:
+            self._clear()
+        is_cut = bool(state.freed_regions) or (has_other_regions and self._regions is not None)
+        if is_other_map or is_cut:
+            self._last = None  # it would fill them again
+        if is_other_map or has_other_regions:
+            self.grid.open(state.open_regions.values())
             self._regions = state.open_regions
+        self.grid.free(state.freed_regions)
+        self._has_freed_region |= bool(state.freed_regions)
+        has_taken_cells = self._follow_objects(state, robot)
+        return self.has_frames and (is_cut or has_taken_cells)
 
-    def _make_room(self, robot: Robot, frame: CloudFrame, state: PlanningScene) -> None:
-        """Free the unknown space round the arm: only once, or else it could creep into what it has never seen."""
-        alone = Scene(attached=state.attached)
-        view = self._view(robot, frame, alone)._replace(padding=FREE_AT_FIRST)
-        reach = reach_of(robot, alone) + FREE_AT_FIRST
-        free_around_known(self._evidence.grid, view, *self._evidence.cells_between(-reach, reach))
-        self._needs_room = False
+    def _clear(self) -> None:
+        self.grid.clear()
+        self.has_frames = self._has_freed_region = False
+        self._objects = ()
+        self._viewpoint = self._room_at = None
 
-    def _view(self, robot: Robot, frame: CloudFrame, known: Scene) -> CameraView:
-        if not np.isfinite(frame.camera).all():
-            raise BlazeError("the camera's pose is not finite")
-        key = robot, known.obstacle_stats.serials.tobytes(), known.attached
-        if self._known is None or self._known[0] != key:
-            self._known = key, GeometryModel(robot, known, robot.limits, self_collision=False).collision_data
-        mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
-        frames = mechanism.frames((robot.default_configuration() if frame.q is None else frame.q)[:, None])[0]
-        if frame.q is None:
-            frames[1:, 3] = 1e6  # m; an arm whose place is not known hides nothing
-        return CameraView(
-            camera=as_frames(frame.camera[None]),
-            nearest=max(frame.min_range, MIN_RANGE),
-            furthest=float(frame.max_range),
-            known=self._known[1],
-            frames=frames,
-            padding=max(frame.padding, MIN_RANGE),
+    def _follow_objects(self, state: PlanningScene, robot: Robot) -> bool:
+        """Give new objects their cells, and take back those of objects that have gone. Returns whether any were."""
+        objects = state.objects.obstacles()
+        before = self._objects
+        if len(objects) == len(before) and all(map(operator.is_, objects, before)):
+            return False
+        self._objects = objects
+        earlier, present = set(map(id, before)), set(map(id, objects))
+        gone = [one for one in before if id(one) not in present]
+        picked = tuple(one for one in gone if one.name in state.held)
+        has_given_back = bool(gone) and self._known.take_back(robot, objects, picked)
+        taken = self._known.give_to(robot, tuple(one for one in objects if id(one) not in earlier))
+        if self._last:
+            frame, arm, picked = self._last = self._last._replace(picked=self._last.picked + picked)
+            if taken is not None:
+                self._known.lift_shadow(robot, taken, frame.camera[:3, 3])
+            if has_given_back or taken is not None:  # it shows what else was in those cells, or is behind them
+                self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, objects + picked, clears=False)
+        return has_given_back or taken is not None
+
+    def _follow_arm(self, arm: PlacedRobot, link: str | None) -> None:
+        """Keep the grid round the arm's mount, and give the arm its own room if all space is watched."""
+        if link:
+            self._choose_what_blocks(has_arm_camera=True)
+        frames = arm.frames()
+        mount = frames[mount_frame(arm.robot), 3]
+        if self._obstacles.is_mobile and np.abs(mount).max() < NOWHERE and self.grid.centre_on(mount, DRIFT):
+            self._freeze_shadows()
+        if arm.q is None:
+            return
+        spheres = self._known.spheres(arm, frames)
+        in_map = move_points(invert(self.grid.base_from_map), mount[None])[0]
+        has_driven = self._room_at is not None and np.abs(in_map - self._room_at).max() > self._settings.resolution
+        is_new_camera = link is not None and link not in self.arm_cameras
+        if self.watches_all and (self._room_at is None or has_driven or is_new_camera):
+            if has_driven:
+                self.grid.assign(self.grid.indices_of(TRUSTED), UNKNOWN)
+            self._known.make_room(spheres, upper_arm_room(arm.robot, link or arm.robot.tool_link, frames))
+            self._known.give_to(arm.robot, self._objects)
+            self._room_at = in_map
+        else:
+            self._known.release_arm(arm, spheres, self._obstacles.unseen)
+        self._known.note_visit(spheres)
+
+    def _enter(
+        self, frame: CloudFrame, arm: PlacedRobot, objects: tuple[Obstacle, ...], *, clears: bool
+    ) -> list[FaceView]:
+        """Enter a frame whose points are in range. The kinds of its points are changed to what they turn out to be."""
+        assert frame.kinds is not None
+        data = self.grid.data
+        known = self._known.geometry(arm, objects, frame.padding)
+        grid_from_camera = invert(self.grid.base_from_grid) @ frame.camera
+        if self._viewpoint is not None and np.abs(grid_from_camera[:3, 3] - self._viewpoint).max() > SAME_VIEWPOINT:
+            self._freeze_shadows()
+        indices, listed = mark_points(data, known, as_frames(grid_from_camera[None]), frame.points, frame.kinds)
+        try:
+            kinds = frame.kinds.copy()
+            outliers = occupy_cells(data, listed, indices, kinds, math.ceil(OUTLIER_DISTANCE / data.resolution))
+            spheres = self._known.spheres(arm, known.frames) + np.array([0, 0, 0, frame.padding])
+            views = list(face_views(frame.points, kinds, grid_from_camera, spheres))
+            rules = CarvingRules(HIDDEN if self.watches_all else HIDDEN_ONCE, clears=clears, radius=self.radius)
+            hidden = sum(carve(data, known, view.image, rules) for view in views)
+        finally:
+            wipe_marks(data, listed)
+        hidden += sum(self._hide_beyond_edge(known, view, rules.hidden_state) for view in views)
+        if hidden and not self.watches_all and self._viewpoint is None:
+            self._viewpoint = grid_from_camera[:3, 3]
+        if outliers > max(MANY_OUTLIERS, len(listed) / 2) and not self._has_warned:
+            self._has_warned = True
+            logger.warning("Most points of a cloud are over %g m apart, and are left out as noise", OUTLIER_DISTANCE)
+        return views
+
+    def _hide_beyond_edge(self, known: KnownGeometry, view: FaceView, state: int) -> int:
+        """A surface that the view's edge cuts may go on beyond it."""
+        data = self.grid.data
+        cells = np.floor(move_points(view.grid_from_face, cut_surfaces(view.image)) / data.resolution).astype(np.int64)
+        cells = cells[((cells >= 0) & (cells < data.width)).all(axis=1)]
+        distinct = np.unravel_index(
+            np.unique(np.ravel_multi_index(tuple(cells.T), self.grid.states.shape)), self.grid.states.shape
         )
+        centres = (np.column_stack(distinct) + 0.5) * data.resolution
+        most = TRUSTED if self.watches_all else UNKNOWN
+        near = cells_in_balls(data, centres, np.full(len(centres), HAND_BREADTH), TRUSTED, most)
+        return hide_cells(data, known, near, state)
 
+    def _freeze_shadows(self) -> None:
+        states = self.grid.data.states
+        states += states == HIDDEN_ONCE  # which makes them HIDDEN
+        self._viewpoint = None
 
-def reach_of(robot: Robot, scene: Scene) -> float:
-    """A bound [m] on how far any part of a robot, or of what it carries in a scene, gets from its base's origin."""
-    bodies = GeometryModel(robot, Scene(attached=scene.attached), robot.limits, self_collision=False).bodies
-    chain = Mechanism(robot.urdf, gravity=(0, 0, 0)).chain
-    strokes = np.where(chain.prismatic, np.maximum(np.abs(robot.limits.lower), np.abs(robot.limits.upper)), 0.0)
-    lengths = np.linalg.norm(chain.placements[:, 3], axis=1) + strokes
-    return max((float(lengths @ chain.moves[body.frame]) + body.reach for body in bodies), default=0.0)
+    def _note_camera(self, robot: Robot, frame: CloudFrame, view: FaceView) -> None:
+        """A cloud shows only those directions that have a depth, so its camera's view is the widest so far."""
+        assert frame.link
+        assert frame.q is not None
+        link_from_view = invert(robot.urdf.link_pose(frame.link, frame.q)) @ frame.camera @ view.camera_from_face
+        bounds = view.bounds
+        before = self.arm_cameras.get(frame.link)
+        if before and np.allclose(before.link_from_view, link_from_view, atol=0.01):
+            bounds = np.array([np.minimum(bounds[0], before.bounds[0]), np.maximum(bounds[1], before.bounds[1])])
+        elif before and np.ptp(before.bounds, axis=0).prod() > np.ptp(bounds, axis=0).prod():
+            return
+        self.arm_cameras = {
+            **self.arm_cameras,
+            frame.link: ArmCamera(frame.link, link_from_view, bounds, frame.max_range),
+        }
 
+    def _published(self, state: PlanningScene, *, keeps_map: bool = False) -> PlanningScene:
+        self._obstacles.update()
+        self._map = state.map if keeps_map else self._obstacles.voxel_map
+        unseen = self._obstacles.unseen
+        trusted = self._trusted(state)
+        if self._map is state.map and unseen is state.unseen and trusted == state.trusted and not state.freed_regions:
+            return state
+        edited = state.copy()
+        edited.keep_map(self._map)
+        edited.set_unseen(unseen, trusted)
+        return edited
 
-def _finite(points: Floats) -> Floats:
-    """The finite points, as a writable array, since the kernels assume both."""
-    points = np.ascontiguousarray(points, float)
-    with np.errstate(invalid="ignore", over="ignore"):
-        is_finite = np.einsum("ij,ij->i", points, points) < np.inf
-    return np.require(points if is_finite.all() else points.compress(is_finite, axis=0), requirements="W")
+    def _trusted(self, state: PlanningScene) -> str:
+        """What the user has had the map take for free without seeing it, in words."""
+        if self.grid.data.least_blocking == OCCUPIED:
+            return "all space that no camera has seen" if self.has_frames else ""
+        names = [f"the region '{name}'" for name in state.open_regions]
+        return " and ".join(names + ["the regions that were cleared"] * self._has_freed_region)

@@ -20,13 +20,14 @@ from blaze_ros.model.scene.shapes import Solid, Sphere
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.compilation import kernels_for
 from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.problem import Goal, GripperMove, MotionProblem, Problem, at_rest
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
+from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
 def plan(
@@ -64,13 +65,27 @@ def plan(
         check_paper_problem(formulation, problem)
     seed = None if guess is None else read_guess(guess, problem)
     warm_up()
-    return _with_warnings(problem, search(problem, cancel, seed, formulation))
+    result = search(problem, cancel, seed, formulation)
+    if is_blamed_on_unseen(problem, result.status, result.message):
+        return _with_unseen_place(problem, result, cancel)
+    return _with_warnings(problem, result)
+
+
+def _with_unseen_place(problem: MotionProblem, failure: PlanResult, cancel: threading.Event | None) -> PlanResult:
+    """A failure that also says where unseen space is in the way, if there is a motion without it."""
+    trajectory = search(without_unseen(problem), cancel).trajectory
+    place = unseen_place([(problem, trajectory)], problem.scene) if trajectory else None
+    return (
+        failure
+        if place is None
+        else replace(failure, message=failure.message + unseen_advice(place), unseen_place=place)
+    )
 
 
 def _with_warnings(problem: Problem, result: PlanResult) -> PlanResult:
     if not result.success or isinstance(problem, GripperMove):
         return result
-    warnings = warn_of_unknown_masses(problem.scene.attached)
+    warnings = caveats(problem.scene)
     return replace(result, message=result.message + warnings) if warnings else result
 
 

@@ -105,7 +105,10 @@ class SearchReport:
 
 @dataclass(frozen=True)
 class PlanResult:
-    """The result of planning a motion. Only a success has a trajectory and measures. `planning_time` is in seconds."""
+    """The result of planning a motion. Only a success has a trajectory and measures. `planning_time` is in seconds.
+
+    If unseen space is in the way, `unseen_place` is a point (3,) [m] of it, in the base frame.
+    """
 
     status: Status
     message: str
@@ -113,6 +116,7 @@ class PlanResult:
     measures: Measures | None
     planning_time: float
     report: SearchReport
+    unseen_place: Floats | None = None
 
     @property
     def success(self) -> bool:

@@ -129,7 +129,7 @@ class SceneKeys:
 
     def build(self, robot: Robot) -> Scene:
         """The scene that the keys describe. Raises BlazeError for a repeated or unknown name, or a useless margin."""
-        obstacles = [*(self.scene or []), *(self.map.obstacles if self.map else [])]
+        obstacles = [*(self.scene or []), *(self.map.occupied if self.map else [])]
         for i, (keys, solid) in enumerate(self.obstacles):
             obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,)))
         attached = [_attach(robot, *entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]

@@ -6,126 +6,139 @@ import threading
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.scene.planning_scene import ALL_UNKNOWN, PlanningScene
-from blaze_ros.parameters.keys.cameras import CameraKeys
+from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.perception.mapper import CloudFrame
+from blaze_ros.perception.camera_frame import CloudFrame
+from blaze_ros.perception.mapper import ArmCamera
 from blaze_ros.runtime.executor import Executor
-from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.gate import Gate, RequestHandle
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 MIN_PERIOD_FRACTION = 0.9  # of the time between two updates, after which a frame is taken; frames do not come evenly
+SAME_POSTURE = 0.02  # rad or m
+ALL_UNKNOWN = "all space is unknown, since no camera's frame has entered the map as it is now"
 
-FrameReader = Callable[
-    [PlanningScene, float], CloudFrame
-]  # from the scene, and the steady time [s] at which the frame came
+FrameReader = Callable[[PlanningScene, float], CloudFrame]  # from the scene, and the steady time [s] of its arrival
 
 logger = logging.getLogger("blaze_ros")
 
 
-class _Camera:
-    """One camera's newest frame, which waits for the scene's worker, and how its last frames fared."""
-
-    def __init__(self, name: str, keys: CameraKeys) -> None:
-        self.name = name
-        self.keys = keys
-        self.waiting: list[tuple[FrameReader, float]] = []  # one at most, and when it came [s, steady]
-        self.last_accepted = -math.inf
-        self.last_entered = -math.inf
-        self.refusal = ""
-        self.is_reported_silent = False
-
-
 class CameraMonitor:
-    """The queue of depth camera frames for the planning scene's occupancy map. It drops those that come too fast."""
+    """The watch over the streaming cameras, and the queue of the frames of those that parameters name.
 
-    def __init__(self, executor: Executor, keys: PlannerKeys, scene: SceneMonitor) -> None:
+    A camera that falls silent or blind ends the requests that move the robot.
+    """
+
+    def __init__(self, executor: Executor, keys: PlannerKeys, scene: SceneMonitor, gate: Gate) -> None:
         self._clock = executor.clock
         self._keys = keys
-        self._scene = scene
-        self._cameras = {name: _Camera(name, camera) for name, camera in keys.all_cameras.items()}
+        self.scene = scene
+        self._gate = gate
+        self._configured = keys.all_cameras
+        self._waiting: dict[str, tuple[FrameReader, float]] = {}  # each camera's newest frame, and when it came
+        self._last_accepted = dict.fromkeys(self._configured, -math.inf)
+        self._reported: set[str] = set()
         self._lock = threading.Lock()
-        if self._cameras:
-            scene.mapper()  # now, so that the first frame does not wait for the compiler
-            executor.on_tick.append(self._log_silences)
-        self._first_deadline = self._clock.now() + keys.camera_timeout
+        for name, camera in self._configured.items():
+            scene.add_camera(name, f"on {camera.topic}")
+        executor.on_tick.append(self._watch)
+
+    @property
+    def arm_cameras(self) -> list[ArmCamera]:
+        """The cameras on the arm that stream usable frames."""
+        known = self.scene.mapper.arm_cameras if self.scene.mapper else {}
+        now, timeout = self._clock.now(), self._keys.camera_timeout
+        links = {camera.link for camera in self.scene.cameras.values() if not camera.silence(now, timeout)}
+        return [camera for link, camera in known.items() if link in links]
 
     def offer(self, name: str, read: FrameReader) -> None:
         """Queue a frame of the camera `name`, replacing any that waits. A worker unpacks it by calling `read`."""
-        camera = self._cameras[name]
+        keys = self._configured[name]
         now = self._clock.now()
-        rate = camera.keys.max_update_rate
-        if rate and rate * (now - camera.last_accepted) < MIN_PERIOD_FRACTION:
+        if keys.max_update_rate and keys.max_update_rate * (now - self._last_accepted[name]) < MIN_PERIOD_FRACTION:
             return
-        camera.last_accepted = now
+        self._last_accepted[name] = now
         with self._lock:
-            is_queued = bool(camera.waiting)
-            camera.waiting = [(read, now)]
+            is_queued = name in self._waiting
+            self._waiting[name] = read, now
         if not is_queued:
-            self._scene.poll()
-            self._scene.submit(partial(self._with_frame, camera), camera.keys.topic)
+            self.scene.poll()
+            self.scene.submit(partial(self._with_frame, name), keys.topic)
 
     async def wait_until_ready(self, request: RequestHandle) -> None:
         """Wait for the cameras' first frames. Raises Refusal if the occupancy map is unfit for a new motion."""
-        if self._cameras:
-            first_frames = max(self._first_deadline - self._clock.now(), 0.0)
-            if not await request.until(lambda: not self._required_silence(), first_frames):
-                raise Refusal(Reason.SENSOR_SILENT, self._required_silence())
-            await request.wait_for_scene(self._scene)
-            await request.until(lambda: not self._scene.newest.state.is_all_unknown, self._keys.camera_timeout)
-        self._scene.check_map_reach()
+        if self.scene.mapper is None:
+            return
+        timeout = self._keys.camera_timeout
+        opened = max((camera.opened for camera in self.scene.cameras.values()), default=-math.inf)
+        if not await request.until(lambda: not self._required_silence(), opened + timeout - self._clock.now()):
+            raise Refusal(Reason.SENSOR_SILENT, self._required_silence())
+        await request.wait_for_scene(self.scene)
+        if not await request.until(lambda: not self._lacks_frames(), timeout if self.scene.cameras else 0.0):
+            raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
+        await request.wait_for_scene(self.scene)
+        self.scene.check_map_reach()
+
+    async def wait_for_view(self, request: RequestHandle, q: Floats) -> None:
+        """Wait until the map has a frame that a camera on the arm has taken at the joint positions q (n,)."""
+
+        def has_frame() -> bool:
+            postures = (camera.q for camera in self.scene.cameras.values() if camera.link and camera.q is not None)
+            return any(np.abs(posture - q).max() <= SAME_POSTURE for posture in postures)
+
+        await request.until(has_frame, self._keys.camera_timeout)
+        await request.wait_for_scene(self.scene)
 
     def fault(self) -> str:
         """A message on why the occupancy map is unfit for servoing, such as a silent camera, or else ""."""
         if silence := self._required_silence():
             return silence
-        if self._scene.newest.state.is_all_unknown:
+        if self._lacks_frames():
             return ALL_UNKNOWN
         try:
-            self._scene.check_map_reach()
+            self.scene.check_map_reach()
         except BlazeError as error:
             return str(error)
         return ""
 
+    def _lacks_frames(self) -> bool:
+        """Whether the map has been cleared, or has had no frame, though it needs one."""
+        mapper = self.scene.mapper
+        is_required = bool(self.scene.cameras) and self._keys.require_cameras
+        return mapper is not None and not mapper.has_frames and (mapper.watches_all or is_required)
+
     def _required_silence(self) -> str:
-        silences = map(self._silence, self._cameras.values()) if self._keys.require_cameras else ()
-        return next(filter(None, silences), "")
+        now, timeout = self._clock.now(), self._keys.camera_timeout
+        silences = (camera.silence(now, timeout) for camera in self.scene.cameras.values())
+        return next(filter(None, silences), "") if self._keys.require_cameras else ""
 
-    def _silence(self, camera: _Camera) -> str:
-        timeout = self._keys.camera_timeout
-        if self._clock.now() - camera.last_entered <= timeout:
-            return ""
-        why = (
-            f"its last frame was refused: {camera.refusal}"
-            if camera.refusal
-            else f"nothing comes on {camera.keys.topic}"
-        )
-        return f"the camera '{camera.name}' has given no usable frame for {timeout:g} s; {why}"
-
-    def _log_silences(self) -> None:
-        if self._clock.now() <= self._first_deadline:
-            return
-        for camera in self._cameras.values():
-            silence = self._silence(camera)
-            if silence and not camera.is_reported_silent:
+    def _watch(self) -> None:
+        now, timeout = self._clock.now(), self._keys.camera_timeout
+        for name, camera in self.scene.cameras.items():
+            silence = camera.silence(now, timeout) if now > camera.opened + timeout else ""
+            if silence and self._keys.require_cameras:
+                self._gate.abort(Refusal(Reason.SENSOR_SILENT, silence))
+            if silence and name not in self._reported:
                 logger.warning("The map is not kept up: %s", silence)
-            elif camera.is_reported_silent and not silence:
-                logger.info("The camera '%s' keeps the map up again", camera.name)
-            camera.is_reported_silent = bool(silence)
+                self._reported.add(name)
+            elif name in self._reported and not silence:
+                logger.info("The camera '%s' keeps the map up again", name)
+                self._reported.remove(name)
 
-    def _with_frame(self, camera: _Camera, state: PlanningScene) -> PlanningScene:
+    def _with_frame(self, name: str, state: PlanningScene) -> PlanningScene:
         """A frame that is refused changes nothing, and counts towards the camera's silence."""
         with self._lock:
-            read, arrived = camera.waiting.pop()
+            read, arrived = self._waiting.pop(name)
+        camera = self.scene.cameras[name]
         try:
-            mapped = self._scene.with_frame(state, read(state, arrived))
+            return self.scene.with_frame(state, read(state, arrived), camera, arrived)
         except BlazeError as error:
-            if not camera.refusal:
-                logger.error("A frame of the camera '%s' is refused: %s", camera.name, error)
-            camera.refusal = str(error)
+            if not camera.fault:
+                logger.error("A frame of the camera '%s' is refused: %s", name, error)
+            camera.fault = f"its last frame was refused: {error}"
             return state
-        camera.refusal = ""
-        camera.last_entered = arrived
-        return mapped

@@ -16,15 +16,16 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import PlanResult
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 from blaze_ros.runtime.cameras import CameraMonitor
 from blaze_ros.runtime.executor import Executor, Result
 from blaze_ros.runtime.gate import Gate, RequestHandle, Resource
 from blaze_ros.runtime.gripper_executor import GripperExecutor
 from blaze_ros.runtime.interfaces import ControllerClient, JointStates
+from blaze_ros.runtime.look_executor import LOOKING_REPLANS, LookExecutor
 from blaze_ros.runtime.scene_monitor import SceneMonitor, SceneVersion
 from blaze_ros.runtime.servo_runner import ServoRunner
 from blaze_ros.runtime.trajectory_executor import TrajectoryExecutor
@@ -47,6 +48,7 @@ class ExecutionManager:
         parameters: The planner's parameters. They may be replaced while no request has the arm.
         preconditions: Further conditions that every request waits for.
         on_stop: Listeners that are given the cause of each stop.
+        unseen_place: The unseen point (3,) [m] that was in the way of the last refused request, if one was.
     """
 
     def __init__(
@@ -63,12 +65,13 @@ class ExecutionManager:
         self.joints = joints
         self.controller = controller
         self.gate = Gate(executor)
-        self.cameras = CameraMonitor(executor, parameters.keys, scene)
+        self.cameras = CameraMonitor(executor, parameters.keys, scene, self.gate)
         self.arm = TrajectoryExecutor(executor, lambda: self.parameters, scene, joints, controller)
         self.fingers = GripperExecutor(executor, scene, controller)
         self.servo = ServoRunner(executor, lambda: self.parameters, scene, controller, self._servo_blocked_reason)
         self.preconditions: list[Callable[[], bool]] = [lambda: controller.has_every_stop]
         self.on_stop: list[Callable[[str], None]] = [self.gate.stop, self.arm.stop, self.fingers.stop, self.servo.stop]
+        self.unseen_place: Floats | None = None
         self._finger_goals = SafeFingerGoals()
         scene.pollers.append(lambda: scene.report_linkages(joints.linkages if scene.robot.linkages else {}))
         executor.on_tick.append(scene.poll)
@@ -84,6 +87,9 @@ class ExecutionManager:
             await request.until(lambda: all(holds() for holds in self.preconditions))
             await self.cameras.wait_until_ready(request)
             return await work()
+        except Refusal as refusal:
+            self.unseen_place = refusal.unseen_place
+            raise request.failure or refusal from None
         finally:
             self.gate.close(request)
 
@@ -165,11 +171,34 @@ class ExecutionManager:
         may_replan = (replan or self.parameters.keys.replan) and is_free
         replans = (attempts or DEFAULT_PLAN_ATTEMPTS) - 1 if may_replan else 0
         source = PlannedMotion(partial(self.scene.snapshot, request.view, group), make_problem)
-        goal = ExecutionGoal(source, replans=replans, replan_delay=replan_delay, is_free=is_free)
-        try:
+        looks = self.looks_for(request, group)
+
+        async def go() -> None:
+            allowed = max(replans, LOOKING_REPLANS) if looks and looks.count else replans
+            goal = ExecutionGoal(source, replans=allowed, replan_delay=replan_delay, is_free=is_free)
             await self.arm.run(request, goal, request.on_stage, partial(_note_plan, request))
+
+        try:
+            await (looks.lead_to(source, go) if looks and is_free else go())
         finally:
-            request.planning_time = source.planning_time
+            request.planning_time += source.planning_time
+
+    async def scan(self, request: RequestHandle) -> None:
+        """Survey the surroundings with the camera on the arm, and then go back to where the arm was."""
+        self.gate.take(request, Resource.ARM)
+        if not (self.scene.mapper and self.cameras.arm_cameras):
+            raise Refusal(Reason.UNSUPPORTED, "a scan needs a camera on the arm that streams frames, and there is none")
+        await self._looks(request, self.scene.robot.arm.name).survey(self.parameters.settings)
+
+    def looks_for(self, request: RequestHandle, group: str = "") -> LookExecutor | None:
+        """The executor of a request's looks, or None if the arm has no camera, has no need to look, or may not."""
+        mapper = self.scene.mapper
+        is_able = mapper and mapper.watches_all and self.cameras.arm_cameras and self.parameters.keys.look_around
+        return self._looks(request, group) if is_able else None
+
+    def _looks(self, request: RequestHandle, group: str) -> LookExecutor:
+        snapshot = partial(self.scene.snapshot, request.view, group)
+        return LookExecutor(self.executor, self.cameras, self.arm, request, snapshot, self.wait_for_rest)
 
     async def execute(
         self, request: RequestHandle, points: TrajectoryPoints, joints: list[str], *, due: float = 0.0
@@ -251,7 +280,7 @@ def _note_plan(request: RequestHandle, motion: CertifiedMotion) -> None:
         request.message = motion.plan.message
     else:
         request.message = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
-        request.message += warn_of_unknown_masses(motion.snapshot.scene.attached)
+        request.message += caveats(motion.snapshot.scene)
     request.on_plan(trajectory, motion.plan)
 
 
@@ -261,4 +290,4 @@ def _note_trajectory(request: RequestHandle, motion: CertifiedMotion) -> None:
         slowed = f"slowed to {1 / motion.slowdown:.1%} of its speed to keep the limits"
         request.message += f", {slowed}"
         logger.warning("The trajectory is %s", slowed)
-    request.message += warn_of_unknown_masses(motion.snapshot.scene.attached)
+    request.message += caveats(motion.snapshot.scene)

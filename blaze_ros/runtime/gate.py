@@ -5,6 +5,7 @@ from collections.abc import Callable
 from enum import Flag, auto
 
 from blaze_ros.execution.monitor.actions import GoalStage
+from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.result import PlanResult
@@ -35,6 +36,7 @@ class RequestHandle(Cancellation):
         on_plan: Is given each trajectory that is about to run, and the search that found it or its last part.
         planning_time: The time that its searches have taken [s].
         message: What its client is told on success.
+        failure: What its client is told if the system has had to end it, and no client has.
     """
 
     def __init__(self, executor: Executor, *, may_move: bool) -> None:
@@ -47,6 +49,7 @@ class RequestHandle(Cancellation):
         self.on_plan: Callable[[Trajectory, PlanResult], None] = lambda *_: None
         self.planning_time = 0.0
         self.message = ""
+        self.failure: Refusal | None = None
 
     def cancel(self, cause: str) -> None:
         """Cancel the client's request for the reason `cause`, and wake the coroutine that serves it."""
@@ -118,6 +121,13 @@ class Gate:
         for request in self._requests.copy():
             if request.resources:
                 request.cancel(cause)
+
+    def abort(self, failure: Refusal) -> None:
+        """End every request that controls the arm or the gripper, with a failure."""
+        for request in self._requests.copy():
+            if request.resources and not request.is_set():
+                request.failure = failure
+                request.cancel(str(failure))
 
     def cancel_all(self, cause: str) -> None:
         """Cancel every request, also those that only plan."""

@@ -163,7 +163,7 @@ class LocalRuntime:
         try:
             return await self.manager.serve(request, work)
         except Exception as error:
-            if not request.is_set():
+            if request.failure or not request.is_set():
                 self._failure = error
                 self.manager.stop(str(error))
             await self.controller.wait_for_rest()

@@ -8,18 +8,26 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.monitor.events import SceneArrived
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.perception.mapper import CloudFrame, Mapper, MapSettings
+from blaze_ros.perception.camera_frame import CloudFrame
+from blaze_ros.perception.mapper import Mapper, MapSettings
+from blaze_ros.runtime.camera_stream import CameraStream
 from blaze_ros.runtime.clock import Clock
 
 FINGER_DEADBAND = 4  # steps of a linkage's resolution that make a new version; one step of the real gripper's encoder
+SAME_BASE_POSE = 0.001  # m, and rad
 
 logger = logging.getLogger("blaze_ros")
 
@@ -53,17 +61,24 @@ class SceneMonitor:
         robot: The robot, with its fingers at rest.
         newest: The newest version that has been applied.
         arrived: The number of the newest change that has arrived, applied or not.
+        mapper: The keeper of the cameras' occupancy map, once there is one. Its grid is large.
+        cameras: The cameras that stream frames, by name.
+        base_from_map: The pose (4, 4) of the map's frame in the base frame, if the base drives.
         pollers: Functions that `poll` calls, each of which submits the changes that wait at its source.
         on_arrival: Listeners that are told of each change before `arrived` counts it.
         on_change: Listeners that get the old and the new scene, before any reader can see the new one.
         on_applied: Listeners that are called after each new version, on the thread that applied it.
     """
 
-    def __init__(self, robot: Robot, clock: Clock, *, unknown_is_occupied: bool = False) -> None:
+    def __init__(self, robot: Robot, clock: Clock) -> None:
         self.robot = robot
-        self.newest = SceneVersion(0, PlanningScene(robot.urdf, unknown_is_occupied=unknown_is_occupied), {})
+        self.newest = SceneVersion(0, PlanningScene(robot.urdf), {})
         self.arrived = 0
         self.map_settings = MapSettings()
+        self.mapper: Mapper | None = None
+        self.cameras: Mapping[str, CameraStream] = {}
+        self.base_from_map: Floats | None = None
+        self._base_from_first = np.eye(4)
         self._clock = clock
         self._queue: deque[_QueuedChange] = deque()
         self._worker = clock.create_pool(1, "scene")
@@ -73,7 +88,6 @@ class SceneMonitor:
         self._advanced = clock.create_condition()
         self._is_closed = False
         self._linkages: Mapping[str, float] = {}
-        self._mapper: Mapper | None = None
         self.disconnect()
 
     def disconnect(self) -> None:
@@ -178,28 +192,83 @@ class SceneMonitor:
         self.submit(with_masses, "weighed_objects")
 
     def configure(self, robot: Robot, map_settings: MapSettings) -> None:
-        """Replace the robot model and the occupancy map's settings. Call it at the start, or within an update."""
+        """Replace the robot model and the occupancy map's settings. Call it within an update, or before one."""
+        if self.mapper or map_settings.unknown_is_occupied:
+            self.mapper = Mapper(robot, map_settings, previous=self.mapper)
         self.robot = robot
         self.map_settings = map_settings
-        if self._mapper:
-            self._mapper = Mapper(robot, map_settings)
 
-    def mapper(self) -> Mapper:
-        """The builder of the occupancy map from point clouds. It is made on first use, since its grid is large."""
-        self._mapper = self._mapper or Mapper(self.robot, self.map_settings)
-        return self._mapper
+    def require_mapper(self) -> Mapper:
+        """The keeper of the cameras' occupancy map, which is made if there is none. Call it within an update."""
+        if self.mapper is None:
+            self.mapper = Mapper(self.robot, self.map_settings)
+            if self.base_from_map is not None:
+                self.mapper.place_base(self._in_first_base(self.base_from_map))
+        return self.mapper
 
-    def with_frame(self, state: PlanningScene, frame: CloudFrame) -> PlanningScene:
-        """The scene `state` with a point cloud added to its occupancy map. Call it within an update of the scene.
+    def add_camera(self, name: str, source: str) -> CameraStream:
+        """Register a camera that is to stream frames from a `source`, which messages name. Raises BlazeError."""
+        if name in self.cameras:
+            raise BlazeError(f"there is a camera '{name}' already")
+        with self.editing():
+            self.require_mapper()  # now, so that the first frame does not wait for the compiler
+        self.cameras = {**self.cameras, name: CameraStream(name, source, opened=self._clock.now())}
+        return self.cameras[name]
 
-        Raises BlazeError if the cloud is refused.
+    def remove_camera(self, name: str) -> None:
+        """Expect no more frames of a camera. What it has mapped stays."""
+        self.cameras = {other: camera for other, camera in self.cameras.items() if other != name}
+
+    def with_frame(
+        self, state: PlanningScene, frame: CloudFrame, camera: CameraStream | None = None, arrived: float | None = None
+    ) -> PlanningScene:
+        """The scene `state` with a frame added to its occupancy map. Call it within an update of the scene.
+
+        A streaming `camera` is told how its frame, which `arrived` at a time [s, steady], has fared. Raises BlazeError
+        if the frame is refused.
         """
-        return self.mapper().with_frame(state, self.robot_with(self.newest.linkages), frame)
+        mapper = self.require_mapper()
+        robot = self.robot_with(self.newest.linkages)
+        if frame.base_from_map is not None:
+            state = self.with_base_at(frame.base_from_map, state) if self.base_from_map is None else state
+            frame = frame._replace(base_from_map=self._in_first_base(frame.base_from_map))
+        mapped = mapper.with_frame(state, robot, frame)
+        if camera:
+            expected = partial(mapper.expected_distances, mapped, robot, frame)
+            camera.note_frame(frame, expected, self._clock.now() if arrived is None else arrived)
+        return mapped
+
+    def has_base_moved(self, base_from_map: Floats) -> bool:
+        """Whether a pose (4, 4) of the map's frame in the base frame differs from the last by more than noise."""
+        before = self.base_from_map
+        return before is None or bool(np.abs(base_from_map @ invert(before) - np.eye(4)).max() > SAME_BASE_POSE)
+
+    def with_base_at(self, base_from_map: Floats, state: PlanningScene) -> PlanningScene:
+        """The scene `state` once the map's frame has a pose (4, 4) in the base frame. Call it within an update.
+
+        The first pose only says where the map that the scene has so far belongs.
+        """
+        if not self.has_base_moved(base_from_map):
+            return state
+        if self.base_from_map is None:
+            self._base_from_first = base_from_map
+        motion = base_from_map @ invert(base_from_map if self.base_from_map is None else self.base_from_map)
+        self.base_from_map = base_from_map
+        if self.mapper:
+            return self.mapper.with_base_at(state, self._in_first_base(base_from_map))
+        moved = state.copy()
+        moved.keep_map(state.map and state.map.moved(motion))
+        return moved
+
+    def _in_first_base(self, base_from_map: Floats) -> Floats:
+        """The pose (4, 4) in the base frame of where the base first stood, which the mapper's cells are aligned to."""
+        pose: Floats = base_from_map @ invert(self._base_from_first)
+        return pose
 
     def check_map_reach(self) -> None:
         """Raise Refusal if cameras are in use, and the robot with its load can reach beyond the occupancy map."""
-        if self._mapper:
-            self._mapper.check_reach(self.robot, self.newest.state)
+        if self.mapper:
+            self.mapper.check_reach(self.robot, self.newest.state)
 
     def close(self) -> None:
         """Drop the queued scene updates, and wake the threads that wait for them."""
@@ -242,6 +311,8 @@ class SceneMonitor:
                 queued.done.set_result(None)
 
     def _announced(self, after: SceneVersion) -> SceneVersion:
+        if self.mapper:
+            after = after._replace(state=self.mapper.after_edit(after.state, self.robot))
         for listener in self.on_change:
             listener(self.newest.state, after.state)
         return after

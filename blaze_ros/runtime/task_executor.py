@@ -14,6 +14,8 @@ from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import REASONS
 from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction, TaskAction, TaskResult
+from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.tasks.steps import begins_freely
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 
@@ -33,11 +35,16 @@ class TaskExecutor:
         self._request = request
         self._label = label
 
-    async def run(self, plan: Callable[[Floats], TaskResult]) -> None:
-        """Wait for the arm to rest, plan, certify all actions in the newest scene, and then carry them out.
+    async def run(
+        self,
+        task: Callable[[Floats], Problem] | TaskResult,
+        on_plan: Callable[[Problem, TaskResult], None] | None = None,
+    ) -> None:
+        """Wait for the arm to rest, look and plan, certify all actions in the newest scene, and then carry them out.
 
         Args:
-            plan: Gives the task's actions for an arm that rests at q (n,). It runs on a worker.
+            task: A planned task, or a function that gives the task for an arm that rests at q (n,), on a worker.
+            on_plan: Is given the task and its plan, if it was planned here.
 
         Raises:
             Refusal: The task has no plan, or has stopped short. The message names the step.
@@ -47,9 +54,15 @@ class TaskExecutor:
         manager.gate.take(request, Resource.ARM | Resource.GRIPPER)
         q = await manager.wait_for_rest(request)
         request.on_stage(GoalStage.PLANNING)
-        result = await manager.plan(request, lambda _: plan(q))
+        if isinstance(task, TaskResult):
+            result = task
+        else:
+            problem, result = await self._plan(await manager.plan(request, lambda _: task(q)))
+            q = problem.start.position
+            if on_plan:
+                await manager.executor.compute(on_plan, problem, result, cancel=request)
         if not result.success:
-            raise Refusal(REASONS[result.status], result.message)
+            raise Refusal(REASONS[result.status], result.message, result.unseen_place)
         await request.wait_for_scene(self._scene)
         await manager.executor.compute(self._validate, q, result.actions, cancel=request)
         request.on_stage(GoalStage.MONITOR)
@@ -61,6 +74,13 @@ class TaskExecutor:
             except Refusal as refusal:
                 raise of_step(action, refusal, self._label) from None
         request.message = result.message
+
+    async def _plan(self, task: Problem) -> tuple[Problem, TaskResult]:
+        """Plan a task. If it begins with a free move, the arm may look first, and the task then starts from there."""
+        looks = self._manager.looks_for(self._request)
+        if looks and begins_freely(task):
+            return await looks.lead_to_task(task)
+        return task, await self._manager.plan(self._request, lambda _: plan_task(task, cancel=self._request))
 
     def _problem(self, q: Floats) -> Problem:
         """The robot at rest at q (n,) in the newest scene, with no goal."""

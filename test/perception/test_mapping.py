@@ -75,10 +75,9 @@ def test_rays_clear_what_has_gone_and_leave_what_is_hidden(planner):
         look(planner, FLOOR)
     assert highest() > 0.9
     look(planner, FLOOR)
-    assert (planner.scene.map.cells[:, 2] > 0.9).sum() < 110  # of 680; those on the rim of the view take longer
-    for _ in range(30):
-        look(planner, FLOOR)
-    assert highest() < 0
+    left = seen_from(OVERHEAD, planner.scene.map.cells[planner.scene.map.cells[:, 2] > 0])
+    to_the_rim = (left[:, 2:] * (240, 135) / 360 - np.abs(left[:, :2])).min(axis=1)
+    assert to_the_rim.max() < 0.025  # a cell that is partly out of view is never seen empty
 
 
 def test_a_camera_outside_the_map_fills_and_clears_it_too(planner):
@@ -97,7 +96,8 @@ def test_a_frame_renews_only_the_parts_that_it_changes(planner):
     assert all(one is other for one, other in zip(before, planner.problem(LEFT).scene.obstacles, strict=True))
     look(planner, FLOOR, ((0.8, 0.3, 0.2), (0.05, 0.05, 0.05)))
     renewed = [part for part in planner.problem(LEFT).scene.obstacles if not any(part is old for old in before)]
-    assert len(renewed) == 1 < len(before)
+    assert [part.name for part in renewed].count("<octomap>") == 1
+    assert len(renewed) < len(before) / 10
 
 
 def test_a_region_is_emptied_once_or_kept_open(planner):

@@ -128,6 +128,7 @@ class GoalStage(Enum):
 
     PLANNING = auto()
     MONITOR = auto()
+    LOOK = auto()
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,11 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
-from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 
 MAX_PADDING = 10.0  # m
-ALL_UNKNOWN = "unknown_is_occupied is set, and all space is unknown: no camera's frame has entered the map as it is now"
 
 Rgba = tuple[float, float, float, float]  # red, green, blue and opacity, from 0 to 1
 LinkPoseLookup = Callable[[str, str], Floats]  # the present pose (4, 4) of one link in the frame of another
@@ -33,8 +32,7 @@ class PlanningScene:
     """The editable scene, as in MoveIt: world objects, attached objects, an octomap and collision rules.
 
     A scene that others can see is never changed: edit a `copy`. An edit that raises has changed nothing. Whatever an
-    edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed. With
-    `unknown_is_occupied`, nothing may move until an occupancy map has unknown space.
+    edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed.
 
     Attributes:
         fixed_frames: Poses (4, 4) in the base frame, by name.
@@ -42,16 +40,21 @@ class PlanningScene:
         masses: The known masses [kg] of objects, held or not, by name.
         refused: The parts of updates that could not be applied, with the causes. Any of them blocks motion.
         open_regions: The regions in which the `map` is kept empty, by name.
+        freed_regions: The regions that have been cleared once, until the cameras' map has taken them over.
+        unseen: The space that a camera is there to watch and has not seen free, as obstacles.
+        trusted: In words, what the user has had the cameras' map take for free, or "".
     """
 
-    def __init__(self, urdf: Urdf, *, unknown_is_occupied: bool = False) -> None:
+    def __init__(self, urdf: Urdf) -> None:
         self._urdf = urdf
-        self._unknown_is_occupied = unknown_is_occupied
         self.name = ""
         self.objects = WorldObjects()
         self.held: Mapping[str, HeldObject] = {}
         self.map: VoxelMap | None = None
         self.open_regions: Mapping[str, tuple[Solid, ...]] = {}
+        self.freed_regions: tuple[tuple[Solid, ...], ...] = ()
+        self.unseen: tuple[Obstacle, ...] = ()
+        self.trusted = ""
         self.contacts = AllowedCollisions()
         self.padding: Mapping[str, float] = {}
         self.margins: Mapping[tuple[str, str], float] = {}
@@ -97,24 +100,18 @@ class PlanningScene:
         """The objects that are attached to the robot, each with its solids in its link's frame."""
         return tuple(held.attached for held in self.held.values())
 
-    @property
-    def is_all_unknown(self) -> bool:
-        """Whether unknown space counts as occupied, and the occupancy map has no camera data yet."""
-        return self._unknown_is_occupied and not (self.map and self.map.unseen)
-
     def scene(self) -> Scene:
-        """An immutable snapshot to plan in. Raises Refusal if an update failed, or all space is unknown."""
-        if self.is_all_unknown:
-            raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
+        """An immutable snapshot to plan in. Raises Refusal if an update failed."""
         if self.refused:
             raise Refusal(Reason.SCENE_INCOMPLETE, _why_blocked(*next(iter(self.refused.items()))))
         if self._scene is None:
             self._scene = Scene(
-                obstacles=self.objects.obstacles() + (self.map.obstacles if self.map else ()),
+                obstacles=self.objects.obstacles() + (self.map.occupied if self.map else ()) + self.unseen,
                 attached=self.attached,
                 contacts=self.contacts,
                 padding=self.padding,
                 margins=self.margins,
+                trusted=self.trusted,
             )
         return self._scene
 
@@ -256,6 +253,13 @@ class PlanningScene:
         self.map = voxel_map
         self._scene = None
 
+    def set_unseen(self, unseen: tuple[Obstacle, ...], trusted: str) -> None:
+        """Replace the unseen space, in which the `freed_regions` are free by now, and the words on what is trusted."""
+        self.unseen = unseen
+        self.trusted = trusted
+        self.freed_regions = ()
+        self._scene = None
+
     def open_region(self, region: tuple[Solid, ...], name: str = "") -> None:
         """Clear the occupancy map inside the solids `region`. With a `name`, it stays so until `close_region`."""
         check_region(region)
@@ -263,6 +267,8 @@ class PlanningScene:
         if name:
             self.open_regions = {**self.open_regions, name: region}
             check_count(len(self.open_regions), MAX_MARGINS, "open regions")
+        else:
+            self.freed_regions = (*self.freed_regions[1 - MAX_MARGINS :], region)
 
     def close_region(self, name: str) -> None:
         """Stop keeping a named region of the occupancy map clear, so that it can be occupied again."""

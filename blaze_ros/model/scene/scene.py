@@ -4,7 +4,7 @@ import itertools
 import operator
 import struct
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -135,6 +135,7 @@ class Scene:
         margins: Distances [m] by two names, in which * stands for any text. One replaces all that the pair would
             otherwise have to keep.
         resting: Where a held object may touch its surroundings from any side. Elsewhere it may only stand on them.
+        trusted: In words, the unseen space that the user has declared free, or "".
     """
 
     obstacles: tuple[Obstacle, ...] = ()
@@ -143,6 +144,7 @@ class Scene:
     padding: Mapping[str, float] = field(default_factory=dict)
     margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
     resting: tuple[RestingPlace, ...] = ()
+    trusted: str = ""
     obstacle_stats: ObstacleStats = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -154,7 +156,7 @@ class Scene:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy computes `obstacle_stats` again, since copies of obstacles have other serials."""
-        return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins, self.resting)
+        return Scene, tuple(getattr(self, entry.name) for entry in fields(self) if entry.init)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
         """A scene with no obstacles and no self-collision among `links`. Attached objects keep their mass."""

@@ -29,14 +29,12 @@ class VoxelMap:
 
     Attributes:
         occupied: The occupied space, as obstacles. One that has not changed is the same instance in the next map.
-        unseen: The unknown space that counts as occupied, as obstacles.
         octree: The OctoMap data in the full encoding, if the map arrived in that form.
     """
 
     resolution: float
     pose: Floats = field(default_factory=lambda: np.eye(4))
     occupied: tuple[Obstacle, ...] = ()
-    unseen: tuple[Obstacle, ...] = ()
     octree: bytes = b""
 
     @classmethod
@@ -61,11 +59,6 @@ class VoxelMap:
         distinct = np.unravel_index(np.unique(numbers), shape)
         cubes = np.column_stack([np.transpose(distinct) - HALF_WIDTH, np.ones(len(distinct[0]), np.int64)])
         return cls.of_cubes(cubes, resolution, np.eye(4))
-
-    @property
-    def obstacles(self) -> tuple[Obstacle, ...]:
-        """The occupancy map as obstacles: its occupied space, and any unknown space that counts as occupied."""
-        return self.occupied + self.unseen
 
     @property
     def shapes(self) -> list[Voxels]:
@@ -94,8 +87,12 @@ class VoxelMap:
             check_count(len(cubes), MAX_OCCUPIED_CELLS, "cells in the region")
         if not kept:
             return self
-        rest = VoxelMap.of_cubes(np.concatenate(kept), self.resolution, self.pose)
-        return VoxelMap(self.resolution, self.pose, rest.occupied, self.unseen)
+        return VoxelMap.of_cubes(np.concatenate(kept), self.resolution, self.pose)
+
+    def moved(self, pose: Floats) -> "VoxelMap":
+        """A copy of the occupancy map whose pose is multiplied from the left by the transform `pose` (4, 4)."""
+        parts = tuple(Obstacle(MAP, (Solid(shape, pose @ self.pose),)) for shape in self.shapes)
+        return VoxelMap(self.resolution, pose @ self.pose, parts, self.octree)
 
 
 def check_region(region: Sequence[Solid]) -> None:

@@ -16,11 +16,13 @@ _QUADS = np.array([[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4
 class Voxels:
     """A shape made of B boxes of grid cells. `spans` (B, 2, 3) has each box's lowest cell, and one past its highest.
 
-    `resolution` is a cell's edge [m]. There is at least one box.
+    `resolution` is a cell's edge [m]. There is at least one box. `trims` (B,) is the fraction of a cell that each box
+    lacks at its top, where a camera has seen that empty.
     """
 
     spans: Ints
     resolution: float
+    trims: Floats | float = 0.0
 
     @classmethod
     def of_cubes(cls, cubes: Ints, resolution: float) -> "Voxels":
@@ -36,9 +38,16 @@ class Voxels:
     @cached_property
     def boxes(self) -> Floats:
         """The centre and the half extents (B, 2, 3) [m] of each box of voxels."""
-        first, past = self.spans.swapaxes(0, 1)
-        boxes: Floats = np.stack([past + first, past - first], axis=1) * (self.resolution / 2)
+        first, past = self._corners.swapaxes(0, 1)
+        boxes: Floats = np.stack([past + first, past - first], axis=1) / 2
         return boxes
+
+    @property
+    def _corners(self) -> Floats:
+        corners: Floats = self.spans.astype(float)
+        corners[:, 1, 2] -= self.trims
+        corners *= self.resolution
+        return corners
 
     def cubes(self) -> Ints:
         """The voxels as cubes (N, 4), each a lowest cell and an edge in cells. Only large octree leaves stay whole."""
@@ -57,7 +66,7 @@ class Voxels:
 
     def surface(self) -> tuple[Floats, Ints]:
         """A triangle mesh of the B boxes of voxels: its vertices (8 B, 3) [m] and its faces (12 B, 3)."""
-        vertices = np.asarray(self.spans[:, CORNERS, np.arange(3)].reshape(-1, 3) * self.resolution, float)
+        vertices = self._corners[:, CORNERS, np.arange(3)].reshape(-1, 3)
         triangles = np.vstack([_QUADS[:, [0, 1, 2]], _QUADS[:, [0, 2, 3]]])
         return vertices, (8 * np.arange(len(self.spans))[:, None, None] + triangles).reshape(-1, 3)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key, schema_of
-from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE
+from blaze_ros.perception.camera_frame import DEFAULT_PADDING, DEFAULT_RANGE
 
 KINOVA_DEPTH = "camera/depth/image_raw"  # as kinova_vision has it
 
@@ -23,6 +23,13 @@ class CameraKeys:
     padding_offset: float = key(schema.number(0, 1), default=DEFAULT_PADDING)
     max_update_rate: float = key(schema.NOT_NEGATIVE, default=0.0)
     delay: float = key(schema.number(0, 1), default=0.0)
+    rectified: bool | None = optional_key(schema.flag)
+
+    @property
+    def is_rectified(self) -> bool:
+        """Whether the camera's images have no lens distortion left. By default, if their topic's name says so."""
+        by_name = "rect" in self.topic.rpartition("/")[2].split("_")
+        return by_name if self.rectified is None else self.rectified
 
     @property
     def topic(self) -> str:
@@ -39,8 +46,8 @@ class CameraKeys:
         """These parameters, once checked. Raises BlazeError unless they describe exactly one camera."""
         if bool(self.point_cloud_topic) == bool(self.image_topic):
             raise BlazeError("needs either a point_cloud_topic or an image_topic")
-        if self.point_cloud_topic and self.camera_info_topic:
-            raise BlazeError("camera_info_topic is for an image_topic, and this camera sends clouds")
+        if self.point_cloud_topic and (self.camera_info_topic or self.rectified is not None):
+            raise BlazeError("camera_info_topic and rectified are for an image_topic, and this camera sends clouds")
         if self.min_range >= self.max_range:
             raise BlazeError(f"its min_range of {self.min_range:g} leaves nothing below its max_range")
         return self

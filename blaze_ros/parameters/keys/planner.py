@@ -79,15 +79,17 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
     cameras: dict[str, CameraKeys] | None = optional_key(
         schema.map_of(check_camera),
         about="Further cameras, by name: each with a point_cloud_topic or an image_topic, and perhaps "
-        "camera_info_topic, max_range, min_range and padding_offset [m], point_subsample, max_update_rate [Hz] and "
-        "delay [s]. MoveIt's sensors are read as these.",
+        "camera_info_topic, max_range, min_range and padding_offset [m], point_subsample, rectified, "
+        "max_update_rate [Hz] and delay [s]. MoveIt's sensors are read as these.",
         example="{front: {point_cloud_topic: front/points}}",
     )
     camera_timeout: float = key(
         schema.POSITIVE, default=2.0, about="After how long without a usable frame a camera counts as silent [s]."
     )
     require_cameras: bool = key(
-        schema.flag, default=True, about="Whether new motions are refused while a camera is silent. false only warns."
+        schema.flag,
+        default=True,
+        about="Whether motions are stopped and refused while a camera is silent or blind. false only warns.",
     )
     octomap_resolution: float = key(
         RESOLUTION, default=DEFAULT_RESOLUTION, about="The edge of a cell of the map that cameras keep [m]."
@@ -98,7 +100,20 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         about="How far that map reaches from the base [m]. 0 for the robot's reach, and 0.5 more for a load.",
     )
     unknown_is_occupied: bool = key(
-        schema.flag, default=False, about="Whether space that no camera has seen through counts as an obstacle."
+        schema.flag,
+        default=False,
+        about="Whether all space that no camera has seen free is an obstacle, also outside a fixed camera's view.",
+    )
+    avoid_unseen_space: bool = key(
+        schema.flag,
+        default=True,
+        about="Whether the space that a camera is there to watch is an obstacle until it has been seen free.",
+    )
+    look_around: bool = key(
+        schema.flag, default=True, about="Whether the arm may move to look at unseen space that is in a goal's way."
+    )
+    octomap_frame: str | None = optional_key(
+        schema.text, about="The frame on /tf that the map stays in while the robot's base drives.", example="odom"
     )
     cartesian_tolerance: float = key(
         TOLERANCE,

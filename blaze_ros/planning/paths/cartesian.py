@@ -14,6 +14,7 @@ from blaze_ros.formats.sizes import MAX_DURATION, MAX_WAYPOINTS, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame, interpolate
 from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, MAX_STEP_LENGTH, CartesianSegment, Polyline
@@ -21,7 +22,6 @@ from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 NO_TIMING = "no timing keeps the limits and the gaps there"
 
@@ -77,7 +77,7 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
     check_departure(world, problem.start)
-    warn_of_unknown_masses(problem.scene.attached)
+    caveats(problem.scene)
     tool = ToolFrame(line.link, line.mount)
     polyline = Polyline([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
     segments = polyline.segments(line.tolerance, line.step)

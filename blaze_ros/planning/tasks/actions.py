@@ -94,7 +94,8 @@ TaskAction = MoveAction | GripAction | AttachAction | DetachAction
 class TaskResult:
     """The result of planning a task. Only a success has `actions`, and only a failure has a `failed_step`.
 
-    `choices` has, by step, the number of the grasp or the place that was taken. `planning_time` is in seconds.
+    `choices` has, by step, the number of the grasp or the place that was taken. `planning_time` is in seconds. If
+    unseen space is in the way, `unseen_place` is a point (3,) [m] of it, in the base frame.
     """
 
     status: Status
@@ -103,6 +104,7 @@ class TaskResult:
     actions: tuple[TaskAction, ...] = ()
     choices: dict[int, int] = field(default_factory=dict)
     failed_step: int | None = None
+    unseen_place: Floats | None = None
 
     @property
     def success(self) -> bool:

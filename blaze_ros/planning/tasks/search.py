@@ -6,12 +6,14 @@ from dataclasses import replace
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves, pick_place
-from blaze_ros.planning.tasks.actions import MoveAction, TaskResult
+from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskResult
 from blaze_ros.planning.tasks.candidates import (
     Candidate,
     CandidatesByPose,
@@ -23,7 +25,7 @@ from blaze_ros.planning.tasks.candidates import (
 )
 from blaze_ros.planning.tasks.joining import joined_actions
 from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, Place, Task
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
+from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
 def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> TaskResult:
@@ -39,7 +41,25 @@ def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> Tas
     if not isinstance(problem, Task):
         raise BlazeError("plan_task takes a Problem with a task")
     warm_up()
-    return _TaskSearch(with_default_jerk(problem), Budget(problem.settings.time_budget, cancel)).result()
+    result = search_task(problem, cancel)
+    if not is_blamed_on_unseen(problem, result.status, result.message):
+        return result
+    place = unseen_place(motions_of(search_task(without_unseen(problem), cancel)), problem.scene)
+    return (
+        result if place is None else replace(result, message=result.message + unseen_advice(place), unseen_place=place)
+    )
+
+
+def search_task(task: Task, cancel: threading.Event | None) -> TaskResult:
+    """Plan a task within its time budget, as `plan_task` does, without looking into the cause of a failure."""
+    return _TaskSearch(with_default_jerk(task), Budget(task.settings.time_budget, cancel)).result()
+
+
+def motions_of(result: TaskResult) -> list[tuple[Problem, Trajectory]]:
+    """Each motion of the arm or the fingers in a planned task, with the problem that has its robot and its load."""
+    return [
+        (action.problem, action.trajectory) for action in result.actions if isinstance(action, MoveAction | GripAction)
+    ]
 
 
 class _TaskSearch:
@@ -66,7 +86,7 @@ class _TaskSearch:
         choices = {number: candidate.pose for number, candidate in enumerate(chosen) if candidate.pose is not None}
         result = TaskResult(Status.SUCCESS, "", budget.elapsed, actions=actions, choices=choices)
         loads = (load for action in actions if isinstance(action, MoveAction) for load in action.problem.scene.attached)
-        return replace(result, message=f"a safe motion of {result.duration:.3f} s{warn_of_unknown_masses(loads)}")
+        return replace(result, message=f"a safe motion of {result.duration:.3f} s{caveats(self._task.scene, loads)}")
 
     def _failed(self, remark: str = "") -> TaskResult:
         assert self._furthest

@@ -212,3 +212,13 @@ def single_step_task(problem: Problem, step: Move | PathToGoal) -> Task:
     constrained = step.goal.motion_from(problem)
     step = replace(step, goal=MotionRequest(group=step.goal.group, goals=step.goal.goals))
     return Task(**constrained.common_fields, steps=(step,), label="", allows_resting=False)
+
+
+def begins_freely(task: Problem) -> bool:
+    """Whether a task's first step leaves the way to its goal to the planner, so that it can start anywhere."""
+    steps = task.steps if isinstance(task, Task) else ()
+    first = next((step for step in steps if not (isinstance(step, Grip) and step.around is None)), None)
+    if not isinstance(first, Move):
+        return isinstance(first, PickOrPlace)
+    is_partial = isinstance(first.goal, Goal) and first.goal.target is None and first.goal.leaves_a_choice
+    return not (first.straight or is_partial)

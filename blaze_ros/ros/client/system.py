@@ -1,7 +1,9 @@
 """Reading the nodes' status, and stopping and resetting the arm. This module imports little, to start quickly."""
 
 import json
+import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -29,7 +31,7 @@ class SystemClient:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         names = [f"{node}/{service}" for node in (PLANNER, CONTROLLER) for service in ("status", "stop")]
-        names += [f"{PLANNER}/model", f"{CONTROLLER}/reset_fault"]
+        names += [f"{PLANNER}/model", f"{PLANNER}/scan", f"{CONTROLLER}/reset_fault"]
         self._clients = {name: connection.node.create_client(Trigger, name) for name in names}
         self._first_found: float | None = None
 
@@ -61,6 +63,20 @@ class SystemClient:
         if not answer.success:
             raise DeclinedError(f"the fault stays: {answer.message}")
         return str(answer.message)
+
+    def scan(self, is_unwanted: Callable[[], bool]) -> str:
+        """Have the arm survey its surroundings, and return the planner's message. It stops once `is_unwanted` holds."""
+        self._ask(f"{PLANNER}/status")  # so that it knows this client, and one call is enough
+        client = self._clients[f"{PLANNER}/scan"]
+        self._connection.until(client.service_is_ready, f"{PLANNER}/scan")
+        call = client.call_async(Trigger.Request())
+        self._connection.until(lambda: call.done() or is_unwanted() or not client.service_is_ready(), timeout=math.inf)
+        if not call.done():
+            self.stop()
+            raise DeclinedError("the scan was stopped")
+        if not call.result().success:
+            raise DeclinedError(call.result().message)
+        return str(call.result().message)
 
     def model(self) -> dict[str, Any]:
         """The planner's parameter `robot`, and the `urdf` and the `srdf` that it plans with."""

@@ -1,16 +1,22 @@
 """The topics of the depth cameras that update the planning scene's occupancy map."""
 
+import contextlib
 from functools import partial
 
+import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, refused_as
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.perception.mapper import CloudFrame
-from blaze_ros.ros.convert.depth_messages import points_of_cloud, points_of_image
+from blaze_ros.perception.camera_frame import CloudFrame
+from blaze_ros.perception.workspace import carrying_link
+from blaze_ros.ros.convert.depth_messages import pixels_of_image, points_of_cloud
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.planner.scene_editor import SceneEditor
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.qos import SENSOR_DATA
@@ -24,6 +30,10 @@ class CameraTopics:
         self._views = views
         self._cameras = views.manager.parameters.keys.all_cameras
         self._calibrations: dict[str, CameraInfo] = {}
+        self._map_frame = views.manager.parameters.keys.octomap_frame or ""
+        self._submitted_pose = np.zeros((4, 4))
+        if self._map_frame:
+            views.scene.pollers.append(self._follow_base)
         self._info_topics = {
             name: polled(node, CameraInfo, keys.info_topic, SENSOR_DATA)
             for name, keys in self._cameras.items()
@@ -40,9 +50,10 @@ class CameraTopics:
         keys = self._cameras[name]
         message = deserialize_message(data, Image if keys.image_topic else PointCloud2)
         if keys.image_topic:
-            points = points_of_image(message, self._calibration(name), keys.point_subsample)
+            info = self._calibration(name)
+            points, kinds = pixels_of_image(message, info, keys.point_subsample, is_rectified=keys.is_rectified)
         else:
-            points = points_of_cloud(message, keys.point_subsample)
+            points, kinds = points_of_cloud(message, keys.point_subsample), None
         stamp = seconds_of(message.header.stamp)
         stamp = stamp and max(stamp - keys.delay, 1e-9)
         editor = self._views.editor(state, arrived=arrived)
@@ -51,10 +62,27 @@ class CameraTopics:
             points,
             camera=editor.pose_at(message.header.frame_id, stamp),
             q=editor.positions_at(stamp) if is_placed else None,
+            kinds=kinds,
+            link=carrying_link(self._views.scene.robot, editor.frames.anchor(message.header.frame_id, stamp)[0]),
+            base_from_map=self._map_pose(editor, stamp) if self._map_frame else None,
             min_range=keys.min_range,
             max_range=keys.max_range,
             padding=keys.padding_offset,
         )
+
+    def _map_pose(self, editor: SceneEditor, stamp: float) -> Floats:
+        with refused_as(Reason.FRAME_UNKNOWN, "octomap_frame: "):
+            if carrying_link(self._views.scene.robot, editor.frames.anchor(self._map_frame, stamp)[0]):
+                raise BlazeError(f"'{self._map_frame}' moves with the arm; name a frame that stands still")
+            return editor.pose_at(self._map_frame, stamp)
+
+    def _follow_base(self) -> None:
+        scene = self._views.scene
+        with contextlib.suppress(BlazeError):  # the cameras' frames are then refused, with the cause
+            pose = self._map_pose(self._views.editor(scene.newest.state), 0.0)
+            if scene.has_base_moved(pose) and not np.array_equal(pose, self._submitted_pose):
+                self._submitted_pose = pose
+                scene.submit(partial(scene.with_base_at, pose), "/tf")
 
     def _calibration(self, name: str) -> CameraInfo:
         for info, _ in take_all(self._info_topics[name]):

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from array import array
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -143,22 +144,32 @@ class Motions:
         """Plan a sequence as one task, and execute it unless the options say `plan_only`."""
         diff = await self._diff_of(options, request, [item.req.start_state for item in items])
         check_items(self._scene.robot, items)
-        search = partial(self._plan_sequence, items, diff, response, request)
+        show = partial(self._show_sequence, items, response)
+
+        def task_of(start: RobotState | None, scene: SceneVersion) -> Problem:
+            first = request_state_of(self._views, scene, start, diff)
+            response.sequence_start = state_message(first.state, first.robot.joint_names, first.start.position)
+            return sequence_problem(self._manager.parameters, items, first)
+
+        def search(scene: SceneVersion) -> TaskResult:
+            task = task_of(_start_state(items), scene)
+            result = plan_task(task, cancel=request)
+            show(task, result)
+            return result
+
         if not items:
             request.message = "it is empty"
         elif options.plan_only:
             request.on_stage(GoalStage.PLANNING)
-            start = _start_state(items)
-            result = await self._manager.plan(
-                request, partial(search, start), needs_joint_states=not start.joint_state.name
-            )
+            needs_joint_states = not _start_state(items).joint_state.name
+            result = await self._manager.plan(request, search, needs_joint_states=needs_joint_states)
             if not result.success:
-                raise Refusal(REASONS[result.status], result.message)
+                raise Refusal(REASONS[result.status], result.message, result.unseen_place)
             request.message = result.message
         else:
             if options.replan:
                 logger.warning("A sequence is not planned again: if the scene blocks it, it ends")
-            await TaskExecutor(self._manager, request, LABEL).run(lambda _: search(None, self._scene.newest))
+            await TaskExecutor(self._manager, request, LABEL).run(lambda _: task_of(None, self._scene.newest), show)
 
     async def check_gripper(
         self, asked: MotionPlanRequest, response: MotionPlanResponse, request: RequestHandle
@@ -175,8 +186,9 @@ class Motions:
         self, options: PlanningOptions, request: RequestHandle, starts: list[RobotState]
     ) -> SceneDiff | None:
         """A goal's own changes to the scene. An executed goal may not change the robot's state or its load."""
-        if options.look_around:
-            raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
+        if options.look_around and (options.plan_only or not self._manager.looks_for(request)):
+            cause = "look_around needs a goal that is executed, a camera on the arm, and the parameter look_around"
+            raise Refusal(Reason.UNSUPPORTED, cause)
         diff = SceneDiff.of(options.planning_scene_diff)
         if options.plan_only:
             return diff
@@ -194,25 +206,16 @@ class Motions:
             editor.apply_attachment(attachment)
         check_same_held(editor.state.held, scene.state.held)
 
-    def _plan_sequence(
-        self,
-        items: Sequence[MotionSequenceItem],
-        diff: SceneDiff | None,
-        response: MotionSequenceResponse,
-        request: RequestHandle,
-        start: RobotState | None,
-        scene: SceneVersion,
-    ) -> TaskResult:
-        first = request_state_of(self._views, scene, start, diff)
-        response.sequence_start = state_message(first.state, first.robot.joint_names, first.start.position)
-        problem = sequence_problem(self._manager.parameters, items, first)
-        result = plan_task(problem, cancel=request)
+    def _show_sequence(
+        self, items: Sequence[MotionSequenceItem], response: MotionSequenceResponse, task: Problem, result: TaskResult
+    ) -> None:
         response.planning_time = result.planning_time
         if result.success:
-            by_group = trajectories_by_group(problem, [item.req.group_name for item in items], result.actions)
+            joints = response.sequence_start.joint_state
+            joints.position[: len(task.start.position)] = array("d", task.start.position)  # the arm may have looked
+            by_group = trajectories_by_group(task, [item.req.group_name for item in items], result.actions)
             runs = response.planned_trajectories = list(map(self._message_of, by_group))
-            self._display.show_path(arm_trajectory(problem, result.actions), response.sequence_start, *runs)
-        return result
+            self._display.show_path(arm_trajectory(task, result.actions), response.sequence_start, *runs)
 
     def _show(
         self, response: MotionPlanResponse, joints: Collection[str], trajectory: Trajectory, plan: PlanResult

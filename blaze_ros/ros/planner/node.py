@@ -49,8 +49,9 @@ class PlannerNode:
 
         # Before the subscription to joint_states, so that a controller whose states arrive has found its client too.
         controller = RosControllerClient(executor, parameters.keys, lambda: self.manager.parameters)
-        scene = SceneMonitor(parameters.robot, executor.clock, unknown_is_occupied=parameters.keys.unknown_is_occupied)
+        scene = SceneMonitor(parameters.robot, executor.clock)
         scene.configure(parameters.robot, parameters.map_settings)
+        scene.apply(lambda state: state)  # so that it has the map's unseen space
         joints = monitor_joint_states(executor, lambda: scene.robot)
         manager = self.manager = ExecutionManager(executor, parameters, scene, joints, controller)
         controller.stop_relay.serve(manager.stop_requests)

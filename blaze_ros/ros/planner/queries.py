@@ -25,10 +25,10 @@ from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
 from blaze_ros.parameters.names import PILZ
+from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik_query import find_configuration
 from blaze_ros.planning.problem import COSTS, LinkTarget
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 from blaze_ros.planning.validity import ClearanceViolation, check_validity
 from blaze_ros.ros.convert.constraints import constraint_set_of, header_pose
 from blaze_ros.ros.convert.messages import (
@@ -174,7 +174,7 @@ class Queries:
         message = f"the Cartesian path ends at {result.fraction:.1%}: {result.cause}" if result.cause else ""
         if message:
             self._executor.log.warning(message)
-        message += warn_of_unknown_masses(request_state.state.scene().attached)
+        message += caveats(request_state.state.scene())
         response.error_code = error_code(Codes.SUCCESS, message.removeprefix("; "))
 
     def _group_urdf(self, query: Query[srv.GetGroupUrdf.Request], response: srv.GetGroupUrdf.Response) -> None:

@@ -74,11 +74,11 @@ class SceneEditor:
         self.state = edited
         self.is_complete = True
         self.positions_at: Callable[[float], Floats] = lambda stamp: positions(edited.positions, stamp)
-        self._frames = Frames(urdf, edited, transforms, self.positions_at)
+        self.frames = Frames(urdf, edited, transforms, self.positions_at)
 
     def pose_at(self, frame: str, stamp: float) -> Floats:
         """The pose (4, 4) that a frame had at a stamp [s], in the base frame. Raises Refusal."""
-        return self._frames.pose(frame, stamp=stamp)
+        return self.frames.pose(frame, stamp=stamp)
 
     def apply_scene(self, message: SceneMessage) -> None:
         """Apply a PlanningScene message: as a diff, or else by replacing the whole scene."""
@@ -173,9 +173,9 @@ class SceneEditor:
         if message.object.operation == CollisionObject.REMOVE:
             with self._removal():
                 if name:
-                    self.state.detach(name, self._frames.pose, message.link_name)
+                    self.state.detach(name, self.frames.pose, message.link_name)
                 else:
-                    self.state.detach_all(self._frames.pose, message.link_name)
+                    self.state.detach_all(self.frames.pose, message.link_name)
             return
         with self._part(
             ScenePart(ScenePartKind.ATTACHMENT, name), replaces=message.object.operation == CollisionObject.ADD
@@ -225,12 +225,12 @@ class SceneEditor:
         # MoveIt's attached bodies have no mass, so its clients send 0.
         mass = message.weight or self.state.masses.get(given.id) or self._masses.get(given.id, 0.0)
         if not has_shapes(given):
-            body = self.state.seen_from(given.id, link, self._frames.pose)
+            body = self.state.seen_from(given.id, link, self.frames.pose)
             return HeldObject(body, link, touch_links=touch_links, mass=mass)
         body = object_of(given, self._frame_of(given, given.header.frame_id, link))
         before = self.state.held.get(given.id)
         if before and given.operation == CollisionObject.APPEND:
-            body = self.state.seen_from(given.id, link, self._frames.pose).extended(body)
+            body = self.state.seen_from(given.id, link, self.frames.pose).extended(body)
             touch_links |= before.touch_links
         return HeldObject(body, link, touch_links=touch_links, mass=mass)
 
@@ -240,7 +240,7 @@ class SceneEditor:
         """The pose (4, 4) of a frame at a message's stamp, in the base frame or else in the link `seen_from`."""
         known = self._resolved.frames if self._resolved else {}
         if id(message) not in known:
-            known[id(message)] = self._frames.pose(frame, seen_from, seconds_of(message.header.stamp))
+            known[id(message)] = self.frames.pose(frame, seen_from, seconds_of(message.header.stamp))
         return known[id(message)]
 
     def _apply_link_settings(self, message: SceneMessage) -> None:

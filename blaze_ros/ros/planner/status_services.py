@@ -1,6 +1,7 @@
-"""The planner's services ~/status, ~/model and ~/stop. The first two answer with JSON in a Trigger's message."""
+"""The planner's services ~/status, ~/model, ~/stop and ~/scan. The first two answer with JSON."""
 
 import json
+from functools import partial
 
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.parameters import NodeParameters
@@ -23,6 +24,12 @@ def serve_status(executor: NodeExecutor, manager: ExecutionManager, given: NodeP
         await manager.wait_until_stopped()
         return "the arm is at rest"
 
+    async def scan() -> str:
+        request = manager.gate.open(may_move=True)
+        await manager.serve(request, partial(manager.scan, request))
+        return request.message
+
+    executor.serve_trigger("~/scan", scan)
     executor.serve_trigger("~/status", status)
     executor.serve_trigger("~/model", model)
     executor.serve_trigger("~/stop", stop)

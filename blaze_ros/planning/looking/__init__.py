@@ -1,0 +1,1 @@
+"""Choosing where a camera on the arm should look, so that unseen space no longer blocks a goal."""

@@ -1,0 +1,48 @@
+"""The health of a camera that streams frames."""
+
+import math
+from collections.abc import Callable
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.perception.blindness import BlindnessCheck
+from blaze_ros.perception.camera_frame import CloudFrame
+
+
+class CameraStream:
+    """The record of how the frames of a streaming camera have fared. Times are on the steady clock [s].
+
+    Attributes:
+        source: Where its frames should come from, in words.
+        opened: When the first frame began to be expected.
+        last_usable: When the last frame came that entered the map, and showed that the camera sees.
+        last_entered: When the last frame came that entered the map at all.
+        q: The arm's joint positions (n,) in that frame, if they were known.
+        link: The link of the arm that carries the camera, or None if it is fixed or has given no frame.
+        fault: What was wrong with its last frame, or "".
+    """
+
+    def __init__(self, name: str, source: str, *, opened: float) -> None:
+        self.name = name
+        self.source = source
+        self.opened = opened
+        self.last_usable = self.last_entered = -math.inf
+        self.q: Floats | None = None
+        self.link: str | None = None
+        self.fault = ""
+        self._blindness = BlindnessCheck()
+
+    def note_frame(self, frame: CloudFrame, expected: Callable[[Floats], Floats], arrived: float) -> None:
+        """Record a frame that has entered the map. `expected` is as for `BlindnessCheck.fault`."""
+        self.fault = self._blindness.fault(frame, expected)
+        self.q = frame.q
+        self.link = frame.link
+        self.last_entered = arrived
+        if not self.fault:
+            self.last_usable = arrived
+
+    def silence(self, now: float, timeout: float) -> str:
+        """A message on why the camera has given no usable frame within `timeout` [s] before `now`, or ""."""
+        if now - self.last_usable <= timeout:
+            return ""
+        why = self.fault or f"nothing comes {self.source}"
+        return f"the camera '{self.name}' has given no usable frame for {timeout:g} s; {why}"
