@@ -4,7 +4,7 @@ from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of, parse_flag
@@ -20,6 +20,10 @@ from launch import LaunchDescription
 DEFAULTS = {"gui": "true"}
 PANEL_PACKAGE = "moveit_ros_visualization"
 VISION_PACKAGE = "kinova_vision"
+DEPTH_FRAME = "camera_depth_frame"
+STREAM_DECODERS = {"depth": "rtpgstdepay", "color": "rtph264depay ! avdec_h264 ! videoconvert"}  # for GStreamer
+FRAME_RATE = 30.0  # Hz
+VISION_TOPICS = ("camera_info", "image_raw", "image_raw/compressed", "image_raw/compressedDepth", "image_raw/theora")
 STOP_TIMEOUT = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
 PANEL_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
 PANEL_SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}
@@ -48,7 +52,7 @@ def launch_description(arm: str) -> LaunchDescription:
     return LaunchDescription([*arguments, nodes])
 
 
-def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | ExecuteProcess | LogInfo]:
+def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | LogInfo]:
     arguments = dict(configurations)
     for option in OPTIONS:
         if arguments.get(option.name) == "":  # our empty default would beat that of a file that is included later
@@ -59,7 +63,7 @@ def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | 
     namespace = arguments["namespace"]
     actions = [_node(program, namespace) for program in programs]
     if programs[0].parameters.get("camera") and (address := programs[-1].parameters.get("kortex.robot_ip")):
-        actions.append(_vision_driver(str(address), namespace))
+        actions += _vision_driver(str(address), namespace, robot_of(programs[0].parameters))
     if _flag(arguments, "launch_rviz"):
         actions.append(_rviz(namespace, programs[0], wants_panel=_flag(arguments, "motion_planning")))
     return actions
@@ -84,14 +88,38 @@ def _node(program: Program, namespace: str) -> Node:
     )
 
 
-def _vision_driver(address: str, namespace: str) -> ExecuteProcess | LogInfo:
-    """Kinova's own launch file, as a process, since it has arguments of the same names as ours."""
+def _vision_driver(address: str, namespace: str, robot: Robot) -> list[Node | LogInfo]:
+    """Kinova's depth node for the map, and its colour node for `blaze calibrate`.
+
+    Kinova's own launch file would also publish a transform of the depth frame, which is 9 mm from that of its URDF.
+    """
     if VISION_PACKAGE not in get_packages_with_prefixes():
-        return LogInfo(msg=f"{VISION_PACKAGE} is not installed, so something else must publish {KINOVA_DEPTH}")
+        return [LogInfo(msg=f"{VISION_PACKAGE} is not installed, so something else must publish {KINOVA_DEPTH}")]
+    depth_frame = next((link for link in robot.urdf.links if link.endswith(DEPTH_FRAME)), DEPTH_FRAME)
+    prefix = depth_frame.removesuffix(DEPTH_FRAME)
     camera = "/".join(filter(None, [namespace.strip("/"), "camera"]))
-    arguments = [f"device:={address}", f"camera:={camera}", "launch_color:=false"]
-    return ExecuteProcess(
-        cmd=["ros2", "launch", VISION_PACKAGE, "kinova_vision.launch.py", *arguments], output="screen"
+    return [_vision_node(stream, address, camera, f"{prefix}camera_{stream}_frame") for stream in STREAM_DECODERS]
+
+
+def _vision_node(stream: str, address: str, namespace: str, frame: str) -> Node:
+    calibration = f"package://{VISION_PACKAGE}/launch/calibration/default_{stream}_calib_%ux%u.ini"
+    parameters = {
+        "camera_type": stream,
+        "camera_name": stream,
+        "camera_info_url_default": calibration,
+        "camera_info_url_user": "",
+        "stream_config": f"rtspsrc location=rtsp://{address}/{stream} latency=30 ! {STREAM_DECODERS[stream]}",
+        "frame_id": frame,
+        "max_pub_rate": FRAME_RATE,
+    }
+    return Node(
+        package=VISION_PACKAGE,
+        executable="kinova_vision_node",
+        name=f"kinova_vision_{stream}",
+        namespace=namespace,
+        parameters=[parameters],
+        remappings=[(topic, f"{stream}/{topic}") for topic in VISION_TOPICS],
+        output="screen",
     )
 
 

@@ -61,16 +61,26 @@ def test_an_argument_wins_over_the_parameter_file_and_reaches_both_nodes(recorde
     assert "replan" not in controller
 
 
-def test_the_camera_argument_starts_gazebos_camera_or_kinovas_driver(recorder):
+def test_the_camera_argument_starts_gazebos_camera(recorder):
     nodes = launched(recorder, "gazebo", camera="true")
     assert (
         parameters_of(nodes["planner_node"])["camera"]
         is parameters_of(nodes["controller_node"])["gazebo.camera"]
         is True
     )
+
+
+@pytest.mark.parametrize("prefix", ["", "left_"])
+def test_kinovas_driver_gets_the_robots_frames_and_publishes_no_transform(recorder, prefix):
     recorder.get_packages_with_prefixes.return_value = {"kinova_vision": "/opt/ros/jazzy"}
-    launched(recorder, "hardware", camera="true", robot_ip="127.0.0.1")
-    assert "device:=127.0.0.1" in recorder.ExecuteProcess.call_args.kwargs["cmd"]
+    launched(recorder, "hardware", camera="true", robot_ip="127.0.0.1", prefix=prefix, namespace="cell")
+    others = [call.kwargs for call in recorder.Node.call_args_list if call.kwargs["package"] != "blaze_ros"]
+    for stream, node in zip(("depth", "color"), others, strict=True):
+        assert (node["executable"], node["namespace"]) == ("kinova_vision_node", "cell/camera")
+        assert parameters_of(node)["frame_id"] == f"{prefix}camera_{stream}_frame"
+        assert f"rtsp://127.0.0.1/{stream} " in parameters_of(node)["stream_config"]
+        assert ("image_raw", f"{stream}/image_raw") in node["remappings"]
+    assert not recorder.ExecuteProcess.called
 
 
 def test_either_node_ends_the_launch_and_has_time_to_brake(recorder):
