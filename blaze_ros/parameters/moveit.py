@@ -83,6 +83,10 @@ def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object
         }
         if not keys:
             raise BlazeError(f"sensors: '{sensor}' is listed, and has no parameters; give {sensor}.point_cloud_topic")
+        plugin = schema.validate(schema.text, keys.get("sensor_plugin", "unnamed"), [sensor, "sensor_plugin"])
+        if not plugin or plugin.startswith("~"):  # MoveIt's way to switch a sensor off
+            logger.warning("The sensor '%s' is switched off, since its sensor_plugin is '%s'", sensor, plugin)
+            continue
         if idle := [name for name, value in keys.items() if name in _IDLE_FOR_SENSORS and value not in ("", 1.0)]:
             logger.warning("These parameters of the sensor '%s' have no effect here: %s", sensor, ", ".join(idle))
         read = {name: value for name, value in keys.items() if name not in (*_IDLE_FOR_SENSORS, "sensor_plugin")}

@@ -25,10 +25,11 @@ FAULTS = {
 def decode_octree(data: bytes, *, kind: str, is_binary: bool, resolution: float | str, pose: Floats) -> VoxelMap:
     """The occupancy map in serialised OctoMap data, whose origin is at `pose` (4, 4) in the base frame.
 
-    `kind` is the tree's id, which must be "OcTree", and `resolution` its cell size [m]. Raises BlazeError.
+    `kind` is the tree's id, and `resolution` its cell size [m]. The binary encoding is the same for every kind of tree,
+    but the full encoding must be that of an "OcTree". Raises BlazeError.
     """
-    if kind != TREE_TYPE:
-        raise BlazeError(f"its id is '{kind}', and only an {TREE_TYPE} can be read")
+    if kind != TREE_TYPE and not is_binary:
+        raise BlazeError(f"its id is '{kind}', and only an {TREE_TYPE} can be read in the full encoding")
     edge = schema.validate(RESOLUTION, resolution, ["resolution"])
     encoded = np.frombuffer(data, np.uint8).copy()
     count = octree.occupied_leaves(encoded, is_binary, np.empty((0, 4), np.int64)) if data else 0

@@ -11,6 +11,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of, describe_key, keys_of, schema_of
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.parameters.files import MODELS, flattened
+from blaze_ros.parameters.moveit import without_moveit_parameters
 from blaze_ros.parameters.names import CONTROLLER, PROGRAMS
 from blaze_ros.problem_files.settings_keys import SettingsKeys
 
@@ -82,3 +83,13 @@ def test_the_docs_give_every_setting_with_its_default():
     rows = re.findall(r"(?m)^\| `(\w+)` \|([^|]*)\|", table)
     documented = {name: yaml.safe_load(default.strip(" `")) for name, default in rows}
     assert documented == {name: declared.default for name, declared in keys_of(SettingsKeys).items()}
+
+
+@pytest.mark.parametrize("plugin", ["", "~occupancy_map_monitor/PointCloudOctomapUpdater"])
+def test_a_sensor_that_moveit_would_skip_is_no_camera(plugin):
+    given = {
+        "sensors": ["off", "front"],
+        "off": {"sensor_plugin": plugin, "point_cloud_topic": "unused"},
+        "front.point_cloud_topic": "points",
+    }
+    assert without_moveit_parameters(given) == {"cameras": {"front": {"point_cloud_topic": "points"}}}

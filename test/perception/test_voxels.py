@@ -62,6 +62,10 @@ def test_an_octree_gives_its_occupied_leaves_and_is_encoded_again(binary):
     assert cells_in(read(again, binary=False)) == occupied
 
 
+def test_the_binary_encoding_is_read_whatever_kind_of_tree_wrote_it():
+    assert cells_in(read(octree(SCATTERED, binary=True), binary=True, kind="ColorOcTree")) == SCATTERED
+
+
 @pytest.mark.parametrize(
     ("data", "keys", "words"),
     [
@@ -70,7 +74,7 @@ def test_an_octree_gives_its_occupied_leaves_and_is_encoded_again(binary):
         (octree(CELLS, binary=False) + b"\0", {"binary": False}, "goes on after"),
         (b"\xff" * 1_000_000, {"binary": True}, "over 16 levels"),
         (struct.pack("<fB", np.nan, 0), {"binary": False}, "not a number"),
-        (octree(CELLS, binary=True), {"binary": True, "kind": "ColorOcTree"}, "ColorOcTree"),
+        (octree(CELLS, binary=False), {"binary": False, "kind": "ColorOcTree"}, "ColorOcTree"),
         (octree(CELLS, binary=True), {"binary": True, "resolution": 0.0}, "resolution"),
     ],
     ids=range(7),
