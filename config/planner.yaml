@@ -103,6 +103,10 @@
     # MoveIt's sensors are read as these.
     # cameras: {front: {point_cloud_topic: front/points}}
 
+    # The poses of cameras' frames, which override the URDF and /tf: each with a parent, a position [m], and an
+    # orientation or rpy [rad]. `blaze calibrate` writes them.
+    # camera_frames: {front_optical_frame: {parent: base_link, position: [1.2, 0.0, 0.6], rpy: [-2.0, 0.0, 1.57]}}
+
     # After how long without a usable frame a camera counts as silent [s].
     camera_timeout: 2.0
 

@@ -111,6 +111,7 @@ class Arm:
             raise BlazeError(f"{min(refused)}: only the node takes it; describe the robot under `robot`")
         self._parameters = planner_parameters(values, model, controlled=model)
         keys = self._parameters.keys
+        model = self._parameters.robot  # with the calibrated camera frames
         if keys.all_cameras:
             raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera")
         if keys.octomap_frame:

@@ -7,6 +7,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
+from blaze_ros.model.robot.camera_frames import with_camera_frames
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
@@ -43,6 +44,7 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
     `controlled` is the robot model that the controller node has.
     """
     keys = schema.validate(schema_of(PlannerKeys, robot), values)
+    robot = with_camera_frames(robot, keys.camera_frames or {})
     keys.moveit_servo.checked(robot)
     pace = cartesian_pace(values.get(JOINT_LIMITS))
     parameters = PlannerParameters(robot, controlled, keys.settings(robot), keys, pace)

@@ -8,8 +8,9 @@ import threading
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -17,6 +18,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.packages import locate, search_folders
 from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.xml_files import attribute_in, read_xml, robot_element
 
 WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
@@ -49,6 +51,13 @@ class UrdfLink:
     is_nominal: bool
 
 
+class FixedFrame(NamedTuple):
+    """A frame's `pose` (4, 4) in the link `parent`."""
+
+    parent: str
+    pose: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Urdf:
     """A parsed URDF with its Pinocchio model. All n moving joints are independent, mimic joints included.
@@ -58,6 +67,7 @@ class Urdf:
         prismatic: (n,), which joints slide.
         soft_limits: (2, n), the lower and upper limits of each <safety_controller>, or infinite [rad or m].
         packages: Further folders in which its meshes' packages are looked for.
+        calibrated: The frames that `with_frame` has placed, in order. `links` has them, and `text` and `model` do not.
     """
 
     path: Path
@@ -69,6 +79,7 @@ class Urdf:
     prismatic: Flags
     soft_limits: Floats
     packages: tuple[Path, ...] = ()
+    calibrated: tuple[tuple[str, FixedFrame], ...] = ()
 
     @property
     def base_link(self) -> str:
@@ -106,7 +117,23 @@ class Urdf:
 
     def rewritten(self, text: str) -> "Urdf":
         """The parsed URDF of an edited `text`, whose meshes are searched for in the same places as this one's."""
-        return parse_urdf(text, self.path, self.packages)
+        urdf = parse_urdf(text, self.path, self.packages)
+        for name, frame in self.calibrated:
+            urdf = urdf.with_frame(name, frame)
+        return urdf
+
+    def with_frame(self, name: str, frame: FixedFrame) -> "Urdf":
+        """A copy with a link without a shape at a measured pose. A link of that name moves there, with its children."""
+        parent = self.link(frame.parent)
+        pose = parent.pose @ frame.pose
+        links = dict(self.links)
+        if name in links:
+            correction = pose @ invert(links[name].pose)
+            for moved in (other for other in self.links if name in self.ancestors(other)):
+                links[moved] = replace(links[moved], pose=correction @ links[moved].pose, is_nominal=False)
+        else:
+            links[name] = UrdfLink(parent.joint, pose, frame.parent, None, has_shape=False, is_nominal=False)
+        return replace(self, links=links, calibrated=(*self.calibrated, (name, frame)))
 
     def configuration(self, q: Floats) -> Floats:
         """Pinocchio's configuration vector for joint positions q (n,). A continuous joint takes two entries."""

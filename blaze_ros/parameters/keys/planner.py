@@ -6,7 +6,9 @@ from blaze_ros.execution.parameters import ExecutionKeys
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
+from blaze_ros.model.robot.camera_frames import check_camera_frames
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import FixedFrame
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
@@ -82,6 +84,12 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         "camera_info_topic, max_range, min_range and padding_offset [m], point_subsample, rectified, "
         "max_update_rate [Hz] and delay [s]. MoveIt's sensors are read as these.",
         example="{front: {point_cloud_topic: front/points}}",
+    )
+    camera_frames: dict[str, FixedFrame] | None = optional_key(
+        check_camera_frames,
+        about="The poses of cameras' frames, which override the URDF and /tf: each with a parent, a position [m], and "
+        "an orientation or rpy [rad]. `blaze calibrate` writes them.",
+        example="{front_optical_frame: {parent: base_link, position: [1.2, 0.0, 0.6], rpy: [-2.0, 0.0, 1.57]}}",
     )
     camera_timeout: float = key(
         schema.POSITIVE, default=2.0, about="After how long without a usable frame a camera counts as silent [s]."
