@@ -1,0 +1,1 @@
+"""Hand-eye calibration: the pose of a camera, from views of a printed board. Only this folder needs OpenCV."""
