@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError, DeclinedError
 COMMANDS = (
     *("plan", "check", "view", "up", "demo"),
     *("status", "move", "stop", "reset", "gripper", "scene", "scan"),
-    *("identify", "plot", "doctor", "emulate", "cover", "bench"),
+    *("identify", "calibrate", "plot", "doctor", "emulate", "cover", "bench"),
 )
 COLLECTION_THRESHOLD = 200_000  # new objects between two garbage collections
 

@@ -22,6 +22,8 @@ CALLS = [
     "up --gripper robotiq_2f_85 --scene a.scene --params-file a.yaml --log-file run.csv --discovery subnet",
     "up --arm gazebo --gui --camera --no-replan --unknown-scene a.scene --namespace cell",
     "up --arm kortex --robot-ip 127.0.0.1 --mode waypoints",
+    "calibrate --write-board board.pdf --squares 7 5 --square-size 35mm",
+    "calibrate --image-topic /front/image_raw --depth-frame front_depth -o front.yaml --yes",
     "demo",
     "emulate",
     "doctor --robot-ip 127.0.0.1 --mounting table --payload 0",

@@ -4,7 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from moveit_msgs.msg import CollisionObject, ObjectColor, PlanningScene, PlanningSceneWorld, RobotState
+from moveit_msgs.msg import (
+    AttachedCollisionObject,
+    CollisionObject,
+    ObjectColor,
+    PlanningScene,
+    PlanningSceneWorld,
+    RobotState,
+)
 from moveit_msgs.msg import PlanningSceneComponents as Parts
 from moveit_msgs.srv import GetPlanningScene
 
@@ -98,13 +105,25 @@ def add(client: Client, objects: Iterable[SceneObject], base: str, colours: Mapp
     _apply(client, [object_message(body, base) for body in objects], tints)
 
 
-def remove(client: Client, names: Iterable[str]) -> None:
-    """Remove the collision objects in `names` from a running planner's scene. Raises DeclinedError."""
-    _apply(client, [CollisionObject(id=name, operation=CollisionObject.REMOVE) for name in names], [])
+def attach(client: Client, held: HeldObject) -> None:
+    """Attach an object to the robot in a running planner's scene, in place of any of its name. Raises DeclinedError."""
+    _apply(client, [], [], [held_message(held)])
 
 
-def _apply(client: Client, edits: list[CollisionObject], colours: list[ObjectColor]) -> None:
+def remove(client: Client, names: Iterable[str], *, are_held: bool = False) -> None:
+    """Remove objects from a running planner's scene, and detach them first if they `are_held`. Raises DeclinedError."""
+    edits = [CollisionObject(id=name, operation=CollisionObject.REMOVE) for name in names]
+    _apply(client, edits, [], [AttachedCollisionObject(object=edit) for edit in edits if are_held])
+
+
+def _apply(
+    client: Client,
+    edits: list[CollisionObject],
+    colours: list[ObjectColor],
+    attached: Iterable[AttachedCollisionObject] = (),
+) -> None:
     world = PlanningSceneWorld(collision_objects=edits)
-    diff = PlanningScene(is_diff=True, robot_state=RobotState(is_diff=True), world=world, object_colors=colours)
+    state = RobotState(is_diff=True, attached_collision_objects=list(attached))
+    diff = PlanningScene(is_diff=True, robot_state=state, world=world, object_colors=colours)
     if not client.apply(diff):
         raise DeclinedError("the planner has refused a part of the change, and made the rest; its log says why")

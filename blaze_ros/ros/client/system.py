@@ -16,7 +16,10 @@ DISCOVERY_TIMEOUT = 5.0  # s for a node to be found; the middleware may take 3
 SECOND_NODE_TIMEOUT = 3.0  # s for the second node, once the first has been found
 REPEAT_TIME = 0.3  # s until a call is first repeated; the answer to a client that is new may be lost
 ANSWER_TIMEOUT = 20.0  # s
-STATUS_KEYS = ("robot", "arm", "control", "mode", "joints", "tool", "gripper", "payload", "scene", "loop_rate", "fault")
+STATUS_KEYS = (
+    *("robot", "arm", "control", "mode", "joints", "tool", "gripper"),
+    *("payload", "scene", "loop_rate", "fault", "stops"),
+)
 
 SystemStatus = dict[str, Any]
 

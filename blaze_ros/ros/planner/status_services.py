@@ -11,9 +11,11 @@ from blaze_ros.runtime.status import planner_status
 
 def serve_status(executor: NodeExecutor, manager: ExecutionManager, given: NodeParameters) -> None:
     """Offer the services that `blaze status`, `blaze stop` and the other commands call."""
+    stops: list[str] = []
+    manager.on_stop.append(stops.append)
 
     async def status() -> str:
-        return json.dumps(planner_status(manager))
+        return json.dumps(planner_status(manager) | {"stops": len(stops)})
 
     async def model() -> str:
         robot = manager.parameters.robot
