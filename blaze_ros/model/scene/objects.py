@@ -19,7 +19,8 @@ class SceneObject:
     """A collision object, as in MoveIt: a name, and solids and subframes (4, 4) given relative to its `pose`.
 
     `pose` is in the base frame, or in a link's frame if the object is held. `kind` is the key and the database of a
-    recognised object, and is only kept for whoever reads the scene back.
+    recognised object, and is only kept for whoever reads the scene back. `taken_from` has the solids in the base frame
+    as they stood when the robot last took the object, if it has.
     """
 
     name: str
@@ -27,13 +28,14 @@ class SceneObject:
     pose: Floats = field(default_factory=lambda: np.eye(4))
     subframes: Mapping[str, Floats] = field(default_factory=dict)
     kind: tuple[str, str] = ("", "")
+    taken_from: tuple[Solid, ...] = ()
 
     @cached_property
     def obstacle(self) -> Obstacle:
         """The object as an obstacle, with its pose applied to its solids. Raises BlazeError if too far away."""
         if np.array_equal(self.pose, np.eye(4)):
-            return Obstacle(self.name, self.solids)
-        return Obstacle(self.name, tuple(solid.moved(self.pose) for solid in self.solids))
+            return Obstacle(self.name, self.solids, self.taken_from)
+        return Obstacle(self.name, tuple(solid.moved(self.pose) for solid in self.solids), self.taken_from)
 
     @cached_property
     def triangles(self) -> int:
@@ -81,6 +83,7 @@ class HeldObject:
             touch_links=self.touch_links,
             mass=self.mass,
             is_mass_stated=self.is_mass_stated,
+            taken_from=self.body.taken_from,
         )
 
 

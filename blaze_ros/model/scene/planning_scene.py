@@ -14,6 +14,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.displacement import place_of_taking
 from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
@@ -131,7 +132,7 @@ class PlanningScene:
         if name not in self.objects:
             raise Refusal(Reason.INVALID_OBJECT_NAME, "there is no such object to move")
         body = self.objects[name]
-        self.add(replace(body, pose=pose, solids=solids or body.solids))
+        self.add(replace(body, pose=pose, solids=solids or body.solids, taken_from=()))
 
     def remove(self, name: str) -> None:
         """Remove a world object by name, with its colour, mass, allowed collisions and margins."""
@@ -174,6 +175,9 @@ class PlanningScene:
         """Attach an object to a robot link. It replaces any attached or world object of the same name."""
         name = held.body.name
         self.check_attachable(name, held.link)
+        if name in self.objects:
+            stood = self.objects[name].obstacle
+            held = replace(held, body=replace(held.body, taken_from=place_of_taking(stood.solids, stood.taken_from)))
         in_hand = {**self.held, name: held}
         check_count(sum(len(entry.body.solids) for entry in in_hand.values()), MAX_ATTACHED_SHAPES, "carried shapes")
         standing = self.objects.triangles - (self.objects[name].triangles if name in self.objects else 0)

@@ -25,11 +25,13 @@ _serials = itertools.count()
 class Obstacle:
     """A named, immutable set of solids in the robot's base frame, which motions must avoid.
 
-    `derived` keeps what other layers work out from the solids, for as long as the obstacle lives.
+    `derived` keeps what other layers work out from the solids, for as long as the obstacle lives. An obstacle
+    that the robot has set down keeps the `taken_from` that it had as an attached object.
     """
 
     name: str
     solids: tuple[Solid, ...]
+    taken_from: tuple[Solid, ...] = field(default=(), repr=False, compare=False)
     derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     _stats_row: bytes = field(init=False, repr=False, compare=False)
 
@@ -39,7 +41,7 @@ class Obstacle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is another obstacle, and has nothing derived yet."""
-        return Obstacle, (self.name, self.solids)
+        return Obstacle, (self.name, self.solids, self.taken_from)
 
 
 class ObstacleStats(NamedTuple):
@@ -61,7 +63,8 @@ class ObstacleStats(NamedTuple):
 class AttachedObject:
     """A payload: solids fixed to a robot link, in that link's frame, with a mass [kg] of uniform density.
 
-    A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. If the object was one of the world's,
+    `taken_from` has its solids in the base frame as they stood when it was attached.
     """
 
     name: str
@@ -70,6 +73,7 @@ class AttachedObject:
     touch_links: frozenset[str] = frozenset()
     mass: float = 0.0
     is_mass_stated: bool = False
+    taken_from: tuple[Solid, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= MAX_MASS:

@@ -11,6 +11,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.displacement import place_of_taking
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, RestingPlace, Scene
 from blaze_ros.planning.problem import AnyProblem
 from blaze_ros.planning.tasks.steps import Attachment
@@ -47,6 +48,7 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Sc
         touch_links=attach.touch_links,
         mass=attach.mass,
         is_mass_stated=attach.is_mass_stated,
+        taken_from=place_of_taking(taken.solids, taken.taken_from),
     )
     others = tuple(obstacle for obstacle in scene.obstacles if obstacle is not taken)
     return replace(scene, obstacles=others, attached=(*scene.attached, item))
@@ -56,7 +58,7 @@ def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
     """A copy of a scene with the attached object `name` made an obstacle, at its pose for joint positions q (n,)."""
     item = attached_named(scene, name)
     base_from_link = urdf.link_pose(item.link, q)
-    left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids))
+    left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids), item.taken_from)
     others = tuple(other for other in scene.attached if other is not item)
     return replace(scene, obstacles=(*scene.obstacles, left), attached=others)
 
