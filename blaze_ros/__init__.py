@@ -8,6 +8,7 @@ from blaze_ros.errors import BlazeError
 if TYPE_CHECKING:
     from blaze_ros.api import steps
     from blaze_ros.api.arm import Arm, State
+    from blaze_ros.api.clouds import points_from_depth, without_flying_pixels
     from blaze_ros.api.planner import Planner, Verdict
     from blaze_ros.api.poses import pose
     from blaze_ros.api.problems import vary
@@ -52,9 +53,11 @@ __all__ = [
     "load_problem",
     "plan",
     "plan_task",
+    "points_from_depth",
     "pose",
     "steps",
     "vary",
+    "without_flying_pixels",
 ]
 
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
@@ -82,8 +85,10 @@ _HOMES = {
     "load_problem": "problem_files.loading",
     "plan": "planning.planner",
     "plan_task": "planning.tasks.search",
+    "points_from_depth": "api.clouds",
     "pose": "api.poses",
     "vary": "api.problems",
+    "without_flying_pixels": "api.clouds",
 }
 
 

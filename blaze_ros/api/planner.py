@@ -32,6 +32,7 @@ from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, start
 from blaze_ros.planning.result import NoPlan, PlanResult
 from blaze_ros.planning.solution_check import check_safety, in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
@@ -115,6 +116,17 @@ class Planner:
     ) -> TaskResult:
         """Plan a list of steps, such as picks and places, as a whole from a start. The scene is not changed."""
         return plan_task(vary(self.problem(start), scene=self.scene, task=steps), cancel=cancel)
+
+    def grasps(self, name: str, *, opening: float | str = "open", link: str | None = None) -> Floats:
+        """The grasps (K, 4, 4) that `steps.pick` tries by default on an object of boxes or cylinders, the best first.
+
+        They are poses in the base frame of `link`, by default the grasp link. Raises BlazeError if none fits.
+        """
+        problem = self.problem(self.robot.default_configuration())
+        try:
+            return generate_grasps(problem, check_step(steps.pick(name, opening=opening, link=link), problem.robot))
+        except NoPlan as failure:
+            raise BlazeError(str(failure)) from None
 
     def cartesian(
         self,

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
+from blaze_ros.api.clouds import checked_points, checked_up
 from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
+from blaze_ros.formats.sizes import MAX_GRASPS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
@@ -24,11 +26,13 @@ from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
+from blaze_ros.perception.shape_fitting import standing_solid
+from blaze_ros.planning.tasks.bare_grasps import CONVENTIONS, grasped_object
 from blaze_ros.planning.tasks.checking import with_mass
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
-from blaze_ros.problem_files.step_keys import check_step
+from blaze_ros.problem_files.step_keys import check_step, poses_schema
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 
@@ -90,10 +94,51 @@ class Scene:
             box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
         )
         with self._editing(name) as state:
-            state.add(SceneObject(schema.validate(schema.name, name), (_solid(keys, mesh),), checked_pose(pose)))
-            state.masses = {other: known for other, known in state.masses.items() if other != name}
-            if mass is not None:
-                state.masses = {**state.masses, name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
+            _put(state, name, _solid(keys, mesh), checked_pose(pose), mass)
+
+    def add_from_points(
+        self,
+        name: str,
+        points: ArrayLike,
+        *,
+        mass: float | None = None,
+        support: float | None = None,
+        up: ArrayLike = (0, 0, 1),
+    ) -> None:
+        """Add the upright box or cylinder that encloses one object's points (..., 3) [m], given in the base frame.
+
+        It reaches down to the object or the mapped surface under the points, or else to the height `support` [m].
+        Heights are measured along `up`. It replaces an object of the same name.
+        """
+        with self._editing(name) as state:
+            height = None if support is None else schema.validate(schema.FINITE, support, ["support"])
+            others = [obstacle for obstacle in state.scene().obstacles if obstacle.name != name]
+            solid = standing_solid(checked_points(points), checked_up(up), others, height)
+            _put(state, name, Solid(solid.shape), solid.pose, mass)
+
+    def add_from_grasps(
+        self,
+        name: str,
+        grasps: steps.Poses,
+        points: ArrayLike,
+        *,
+        convention: str = "grasp_link",
+        mass: float | None = None,
+        up: ArrayLike = (0, 0, 1),
+    ) -> Floats:
+        """Add the object that the first useful grasp closes on, and return the grasps (K, 4, 4) to pick it with.
+
+        Args:
+            grasps: Poses in the base frame, the best first. Those on other objects are not returned.
+            points: The whole point cloud (..., 3) [m] in the base frame, with the object's support.
+            convention: What the poses mean: "grasp_link", "contact_graspnet" or "graspnet"; see docs/picking.md.
+        """
+        with self._editing(name) as state:
+            poses = [keys.pose() for keys in schema.validate(poses_schema(MAX_GRASPS), grasps, ["grasps"])]
+            convention = schema.validate(schema.one_of(CONVENTIONS, "convention"), convention, ["convention"])
+            solid, own = grasped_object(self._robot, poses, convention, checked_points(points), checked_up(up))
+            _put(state, name, Solid(solid.shape), solid.pose, mass)
+        return own
 
     def move(self, name: str, pose: ArrayLike) -> None:
         """Give an object a new pose (4, 4), or a new position alone."""
@@ -187,6 +232,13 @@ class Scene:
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
         return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
+
+
+def _put(state: PlanningScene, name: str, solid: Solid, pose: Floats, mass: float | None) -> None:
+    state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose))
+    state.masses = {other: known for other, known in state.masses.items() if other != name}
+    if mass is not None:
+        state.masses = {**state.masses, name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
 
 
 def _round(size: tuple[float, float] | None) -> object:

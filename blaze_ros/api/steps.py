@@ -110,7 +110,7 @@ def detach(name: str) -> steps.Detach:
 
 def pick(
     name: str,
-    grasps: Poses,
+    grasps: Poses | None = None,
     *,
     approach: ArrayLike | None = None,
     retreat: ArrayLike | None = None,
@@ -125,6 +125,7 @@ def pick(
 
     Args:
         grasps: Poses of `link` in the base frame. The first with which the whole task works is taken.
+            By default they are generated from the object's boxes and cylinders, as by `Planner.grasps`.
         approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
         opening: The gripper's position before it grasps.
     """

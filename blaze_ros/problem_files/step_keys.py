@@ -14,6 +14,7 @@ from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.fingers import grasp_link
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.planning.paths.relative import FRAMES, ArcShape, PartialPose
@@ -25,7 +26,6 @@ from blaze_ros.problem_files.goal_keys import goal_schema, link_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.path_keys import path_schema
 
-GRASP_LINK = "grasp_link"  # midway between the pads of a built-in gripper
 # In a file, the key of a step's kind holds the step's one positional field.
 KINDS: dict[str, type[Step]] = {
     kind.__name__.lower(): kind for kind in (Move, Line, Arc, Grip, Attach, Detach, Pick, Place)
@@ -62,11 +62,10 @@ def _step_schema(robot: Robot) -> Check[Step]:
         options = [entry.name for entry in fields(kind) if entry.kw_only and entry.name in checks]
         if not isinstance(value, Mapping):  # a dataclass has None for what was left out, and fields that are no keys
             given = {word: given[word]} | {name: given[name] for name in options if given[name] is not None}
-        required = {"grasps", "at"}.intersection(options)
+        required = {"at"}.intersection(options)
         values = schema.record({name: checks[name] for name in (word, *options)}, required, {"opening": "open"})(given)
         if issubclass(kind, Attachment):
-            between_pads = (link for link in robot.urdf.links if link.endswith(GRASP_LINK))
-            values.setdefault("link", next(between_pads, robot.tool_link))
+            values.setdefault("link", grasp_link(robot))
             values.setdefault("touch_links", robot.links_near(values["link"]))
         return kind(values.pop(word), **values)
 

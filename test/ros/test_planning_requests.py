@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
-from moveit_msgs.msg import Constraints, JointConstraint, PlanningScene, VisibilityConstraint
+from moveit_msgs.msg import CollisionObject, Constraints, JointConstraint, PlanningScene, VisibilityConstraint
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetMotionPlan
 from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, B, D, changed, tool_position
@@ -253,3 +253,12 @@ def test_a_whole_start_state_replaces_what_is_held_and_a_diff_keeps_it(planner):
     assert planner.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.2)), attached=[rod()]))
     assert_refused(planner.plan(B, A), Codes.GOAL_IN_COLLISION, "rod")
     assert planner.planned(B, state(A, is_diff=False)).duration > 0
+
+
+def test_an_object_that_is_attached_where_it_stands_in_its_table_is_lifted(planner):
+    x, y, z = tool_position(D)
+    scene = diff(box("table", (0.3, 0.3, 0.04), (x, y, z - 0.116)), box("rod", (0.04, 0.04, 0.08), (x, y, z - 0.06)))
+    scene.robot_state = state(D)
+    assert planner.apply(scene)
+    assert planner.apply(diff(attached=[held(CollisionObject(id="rod"))]))
+    assert planner.planned(changed(D, joint_2=0.4), D).duration > 0

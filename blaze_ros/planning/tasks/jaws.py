@@ -13,6 +13,7 @@ from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.exemptions import Exemption
 from blaze_ros.model.arrays import Floats, unit
+from blaze_ros.model.robot.fingers import PAD_TRAVEL
 from blaze_ros.model.scene.scene import Obstacle, Scene
 from blaze_ros.planning.gripper_moves import joint_columns
 from blaze_ros.planning.problem import GripperMove
@@ -21,7 +22,6 @@ from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named,
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
 ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
-PAD_TRAVEL = 0.8  # of the furthest that any link travels; knuckles travel less
 SHORT_STEPS = 10  # in the stride in which a finger meets something
 SAMPLE_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
 

@@ -8,6 +8,7 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert, make_pose
+from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paths.cartesian import CartesianLimits
@@ -34,12 +35,17 @@ from blaze_ros.planning.tasks.candidates import (
     StepFailure,
     TaskState,
 )
+from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.gripping import plan_grip
 from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place
 
 LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move
 MIN_SOLUTIONS = 8  # that are tried of each of many poses
 ALREADY_OPEN = 20  # steps of a gripper's resolution
+ON_MAPPED_CELLS = (
+    "; mapped cells reach above the surface that they hold, so raise the pose until the object is clear of them, "
+    "or add its support to the scene as an object"
+)
 _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.START_INVALID: Status.GOAL_INVALID}
 
 
@@ -73,6 +79,10 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
     number = context.number
     gripper = context.state.problem.robot.gripper
     assert gripper
+    preface = ""
+    if not step.grasps:
+        step = replace(step, grasps=tuple(generate_grasps(context.state.problem, step)))
+        preface = f"none of {len(step.grasps)} generated grasps was found to work; "
     opened = Candidate([], context.state)
     if abs(context.state.problem.robot.position_of(gripper) - step.opening) > ALREADY_OPEN * gripper.resolution:
         opened = grip_candidate(number, context.state, Grip(step.opening))
@@ -88,7 +98,10 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
         approach = _travel(step.approach, grasp[:3, 2])
         found = search.candidates(choice, grasp, approach, _travel(step.retreat, context.task.settings.up))
         yield (
-            one._replace(actions=opened.actions + one.actions) if isinstance(one, Candidate) else one for one in found
+            one._replace(actions=opened.actions + one.actions)
+            if isinstance(one, Candidate)
+            else one._replace(message=preface + one.message)
+            for one in found
         )
 
 
@@ -109,7 +122,14 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     for choice, place in enumerate(step.at):
         pose = place @ invert(item.solids[0].pose)
         approach = _travel(step.approach, -context.task.settings.up)
-        yield search.candidates(choice, pose, approach, _travel(step.retreat, -pose[:3, 2]))
+        found = search.candidates(choice, pose, approach, _travel(step.retreat, -pose[:3, 2]))
+        yield (_with_advice(one, step.name) if isinstance(one, DeadEnd) else one for one in found)
+
+
+def _with_advice(failure: DeadEnd, name: str) -> DeadEnd:
+    """A place's failure, which says what to do if the object of a `name` would stand in the occupancy map."""
+    is_in_map = failure.status is Status.GOAL_IN_COLLISION and f"{name} touches {MAP}" in failure.message
+    return failure._replace(message=failure.message + ON_MAPPED_CELLS) if is_in_map else failure
 
 
 def _travel(given: float | Floats, direction: Floats) -> Floats:

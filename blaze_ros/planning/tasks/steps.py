@@ -167,9 +167,12 @@ class PickOrPlace(ArmStep):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pick(PickOrPlace, Attachment):
-    """A step that picks an object up by one of some `grasps`, which are poses (4, 4) of `link` in the base frame."""
+    """A step that picks an object up by one of some `grasps`, which are poses (4, 4) of `link` in the base frame.
 
-    grasps: tuple[Floats, ...]
+    With no grasps, they are generated from the object's boxes and cylinders.
+    """
+
+    grasps: tuple[Floats, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
