@@ -65,7 +65,7 @@ REQUIREMENTS = {
     Part.TOOLS: ROOT / "scripts" / "requirements-dev.txt",
 }
 # What `blaze` commands need beside the library.
-WITH_ROS = ("up", "demo", "status", "move", "stop", "reset", "gripper", "scene")
+WITH_ROS = ("up", "demo", "status", "move", "stop", "reset", "gripper", "scene", "scan")
 
 
 def parts_needed_by(command: Sequence[str]) -> Part:

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.recertify import recertify
 from blaze_ros.control.lead_in import trajectory_from
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
@@ -53,7 +54,7 @@ class PlannedMotion:
     """A motion source that plans to a goal. `planning_time` is the total of its searches from rest [s].
 
     `make_problem` is called once, so that a goal relative to the tool stays where it was meant. `prepared` is
-    a motion to the goal that has been planned already. It is used once, if it begins where the arm is.
+    a motion to the goal that has been planned already. It is used once, if it begins where the arm is and is still safe.
     """
 
     def __init__(self, snapshot: Callable[[], SceneSnapshot], make_problem: Callable[[StartState], Problem]) -> None:
@@ -79,16 +80,23 @@ class PlannedMotion:
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Plan from rest at the joint positions q (n,), in the newest scene. Raises Refusal if there is no plan."""
-        prepared, self.prepared = self.prepared, None
-        if prepared and np.linalg.norm(prepared.sampled.trajectory.positions[0] - q) <= SAME_START:
-            return prepared
         snapshot = self.snapshot()
+        prepared, self.prepared = self.prepared, None
+        if prepared and self._is_still_good(prepared, snapshot, q):
+            return prepared._replace(snapshot=snapshot)
         began = time.perf_counter()
         try:
             trajectory, result = plan_or_refuse(self.problem(snapshot, at_rest(q)), cancel)
         finally:
             self.planning_time += time.perf_counter() - began
         return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, result)
+
+    def _is_still_good(self, motion: CertifiedMotion, snapshot: SceneSnapshot, q: Floats) -> bool:
+        trajectory = motion.sampled.trajectory
+        if np.linalg.norm(trajectory.positions[0] - q) > SAME_START or motion.snapshot.robot is not snapshot.robot:
+            return False
+        settings = self.problem(snapshot, at_rest(q)).settings
+        return not recertify(snapshot.robot, snapshot.scene, settings, trajectory, since=motion.snapshot.scene)
 
 
 class GivenMotion:

@@ -42,8 +42,11 @@ from blaze_ros.planning.unseen_space import (
 
 MAX_LOOKS = 30  # for one request
 QUICK_TIME = 0.3  # s for a plan that may well not exist, for each step of a task
-MARGIN = 0.03  # m round a motion that should be seen, so that it need not crawl
-MAX_MISSES = 2  # looks that were expected to show a cell, and did not
+# The cells in a motion's way are looked at first. If no view shows them, those round it may make room for one.
+MARGINS = 0.005, 0.08  # m
+MIN_WIDER_GAIN = 0.1  # of the cells round a motion, for a look at them
+# How near [m] a view must be to a cell, by the number of looks that have missed it. Nearer, its pixels are finer.
+VIEWING_DISTANCES = np.array([np.inf, 0.6, 0.4, 0.3, 0.0])
 TRIED_VIEWS = 4  # of the best, before a round is given up
 MAX_ROUNDS = 5  # in a row without a look
 SURVEY_TARGETS = 4000
@@ -91,10 +94,11 @@ class LookSearch:
                 break
             motions = _motions(problem, hopeful)
             first = first or motions
-            cells = swept_cells(self._grid, motions, MARGIN, least=UNKNOWN, most=HIDDEN)
-            if self.count < MAX_LOOKS and (look := self._look_at(problem, cells, motions)):
-                return look
-            given_up = np.union1d(given_up, cells)
+            swept = [swept_cells(self._grid, motions, margin, least=UNKNOWN, most=HIDDEN) for margin in MARGINS]
+            for cells, least in zip(swept, (0.0, MIN_WIDER_GAIN), strict=True):
+                if self.count < MAX_LOOKS and (look := self._look_at(problem, cells, motions, least)):
+                    return look
+            given_up = np.union1d(given_up, swept[0])
         return self._last_try(problem, first)
 
     def next_of_survey(self, problem: Problem) -> Look | None:
@@ -139,10 +143,12 @@ class LookSearch:
 
     def _look_at(self, problem: Problem, cells: Ints, motions: Motions, least_fraction: float = 0.0) -> Look | None:
         """A look at as many as possible of some cells, or None. Views near the postures of `motions` are tried too."""
-        cells = cells[[self._misses[cell] < MAX_MISSES for cell in cells.tolist()]] if len(cells) else cells
+        misses = np.array([self._misses[cell] for cell in cells.tolist()], np.int64)
+        distances = VIEWING_DISTANCES.take(misses, mode="clip")
+        cells = cells[distances > 0]
         if not len(cells):
             return None
-        targets = self._grid.centres(cells)
+        targets = np.column_stack([self._grid.centres(cells), distances[distances > 0]])
         near = _arm_postures(problem, motions)
         for camera in self._cameras:
             planner = ViewPlanner(problem, self._grid, camera, self._rng)

@@ -23,13 +23,14 @@ POSTURES = 600  # that are drawn for one look
 SPREADS = (0.15, 0.4, 0.8, 1.5)  # rad, of the postures round those that they are drawn near
 AIMING_ROUNDS = 6
 MAX_TURN = 0.7  # rad that a camera is turned in one round
-SCORED_TARGETS = 200
+SCORED_TARGETS = 100
 CAST_VIEWS = 30  # the most promising, whose rays are cast
 ROOM = 0.01  # m that a view keeps from obstacles, beyond the clearance
 JOINT_ROOM = 0.03  # rad or m from a limit
 OVERHEAD = 0.6  # s that any look takes, for planning, stopping and a frame
 TOO_NEAR = 0.25  # m; a depth camera measures no surface that is nearer
 MIN_DISTANCE = 0.1  # m, of a target
+CORNERS = 0.45 * np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])  # of a cell, to which rays are cast
 
 
 class View(NamedTuple):
@@ -54,12 +55,13 @@ class ViewPlanner:
         self._known = GeometryModel(robot, Scene(objects, problem.scene.attached), robot.limits, self_collision=False)
 
     def best(self, targets: Floats, near: Floats) -> Iterator[View]:
-        """Valid views that see some of the `targets` (T, 3) [m], those that see the most in a second first.
+        """Valid views that see some of the `targets`, those that see the most in a second first.
 
+        The targets (T, 4) [m] are cells' centres, each with the greatest distance from which it counts as seen.
         The postures are drawn round the problem's start, and round the configurations `near` (K, n).
         """
         scored = targets[self._rng.permutation(len(targets))[:SCORED_TARGETS]]
-        q = self._aimed(self._postures(near), scored[self._rng.integers(len(scored), size=POSTURES)])
+        q = self._aimed(self._postures(near), scored[self._rng.integers(len(scored), size=POSTURES), :3])
         seconds = OVERHEAD + least_times(self._world.limits, self._problem.start, q).max(axis=1)
         promise = self._in_view(q, scored).mean(axis=1) / seconds
         promise[~self._are_valid(q)] = 0.0
@@ -70,16 +72,17 @@ class ViewPlanner:
                 yield View(q[view], fractions[view])
 
     def visible(self, q: Floats, targets: Floats) -> Flags:
-        """Whether (T,) the camera at q (n,) would see each target (T, 3) empty, if nothing unseen is in between."""
+        """Whether (T,) the camera at q (n,) would see each target (T, 4) empty, if nothing unseen is in between."""
         grid = self._grid
         are_seen: Flags = self._in_view(q[None], targets)[0]
         origin = self._link.positions(q[None])[0]
-        ways = targets[are_seen] - origin
+        ways = (targets[are_seen, None, :3] + CORNERS * grid.data.resolution).reshape(-1, 3) - origin
         distances = np.linalg.norm(ways, axis=1, keepdims=True)
         ends = origin + ways * np.maximum(TOO_NEAR / distances, 1.0)
         frames = chain_frames(self._problem.robot, q[None])[0]
         known = KnownGeometry(self._known.collision_data, frames, as_frames(grid.base_from_grid[None]), 0.0)
-        are_seen[are_seen] = cast_rays(grid.data, known, grid.in_grid(origin[None])[0], grid.in_grid(ends)) == 1
+        clear = cast_rays(grid.data, known, grid.in_grid(origin[None])[0], grid.in_grid(ends))
+        are_seen[are_seen] = (clear == 1).reshape(-1, len(CORNERS)).all(axis=1)
         return are_seen
 
     def _postures(self, near: Floats) -> Floats:
@@ -119,12 +122,13 @@ class ViewPlanner:
         return are_valid & keep_constraints(world, q, torques)
 
     def _in_view(self, q: Floats, targets: Floats) -> Flags:
-        """Whether (K, T) the whole cell round each target (T, 3) is in the camera's view at each of q (K, n)."""
+        """Whether (K, T) the whole cell round each target (T, 4) is in the camera's view at each of q (K, n)."""
         rotations = self._link.rotations(q) @ self._camera.link_from_view[:3, :3]
-        local = (targets - self._link.positions(q)[:, None]) @ rotations
+        local = (targets[:, :3] - self._link.positions(q)[:, None]) @ rotations
         across, depths = local[..., :2], local[..., 2:]
         lowest, highest = self._camera.bounds
         edge = self._grid.data.resolution
         are_within = ((across - edge >= lowest * depths) & (across + edge <= highest * depths)).all(axis=2)
-        in_view: Flags = are_within & (depths[..., 0] > MIN_DISTANCE) & (depths[..., 0] < self._camera.max_range)
+        furthest = np.minimum(targets[:, 3], self._camera.max_range)
+        in_view: Flags = are_within & (depths[..., 0] > MIN_DISTANCE) & (depths[..., 0] < furthest)
         return in_view
