@@ -31,6 +31,7 @@ from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import between_points, joined
 from blaze_ros.planning.problem import Problem, StartState, at_rest
 from blaze_ros.planning.time_scaling.resuming import resumptions
+from blaze_ros.planning.unseen_space import without_unseen
 
 STOP_SEARCH = np.linspace(0.0, 5 * SAMPLE_PERIOD, 1001)  # s after the last sample that the arm has surely passed
 
@@ -70,9 +71,10 @@ def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
         last = sampled.point_before(furthest)
         if last <= segment.first:
             continue
-        fault = _new_fault(
-            replace(problem, settings=touching), segment.certified, first=segment.first, last=last, cancel=cancel
-        )
+        seen = without_unseen(
+            replace(problem, settings=touching)
+        )  # space that has come into doubt is no sign of a touch
+        fault = _new_fault(seen, segment.certified, first=segment.first, last=last, cancel=cancel)
         if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
     return job.goal.source.from_rest(job.q, cancel)

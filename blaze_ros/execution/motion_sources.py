@@ -54,7 +54,7 @@ class PlannedMotion:
     """A motion source that plans to a goal. `planning_time` is the total of its searches from rest [s].
 
     `make_problem` is called once, so that a goal relative to the tool stays where it was meant. `prepared` is
-    a motion to the goal that has been planned already. It is used once, if it begins where the arm is and is still safe.
+    a motion to the goal that is planned already. It is used once, if it begins where the arm is and is still safe.
     """
 
     def __init__(self, snapshot: Callable[[], SceneSnapshot], make_problem: Callable[[StartState], Problem]) -> None:

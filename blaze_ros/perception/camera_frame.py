@@ -12,7 +12,7 @@ from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Bytes, Floats
 from blaze_ros.model.poses import invert, move_points, pose_from
 from blaze_ros.perception.depth import check_cloud_unit
-from blaze_ros.perception.kernels.points import KNOWN, NO_DEPTH, OUTLIER, SURFACE
+from blaze_ros.perception.kernels.points import KNOWN, NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
 from blaze_ros.perception.kernels.range_images import (
     COARSE,
     RangeImage,
@@ -58,6 +58,11 @@ class CloudFrame(NamedTuple):
     link: str | None = None
     base_from_map: Floats | None = None
 
+    def without_holes(self) -> "CloudFrame":
+        """A copy in which pixels without a depth hide nothing, for a camera that is blind and stops the arm anyway."""
+        kinds = self.kinds
+        return self if kinds is None else self._replace(kinds=np.where(kinds == NO_DEPTH, UNMATCHED, kinds))
+
     def in_range(self) -> "CloudFrame":
         """A copy with finite points within the camera's range, and with their `kinds`. Raises BlazeError."""
         check_count(len(self.points), MAX_CLOUD_POINTS, "points")
@@ -92,10 +97,10 @@ class FaceView(NamedTuple):
     points: int
 
 
-def face_views(points: Floats, kinds: Bytes, grid_from_camera: Floats, robot: Floats) -> Iterator[FaceView]:
+def face_views(points: Floats, kinds: Bytes, grid_from_camera: Floats, known: Floats) -> Iterator[FaceView]:
     """The range images of a frame's points (N, 3) [m] of some `kinds` (N,), for each face that has any.
 
-    `robot` (S, 4) has the centres and the radii [m] of the robot's spheres, in the grid's frame.
+    `known` (S, 4) has the centres in the grid's frame, and the radii [m], of spheres round what may give no depth.
     """
     in_view = faces_in_view(points)
     for number, camera_from_face in enumerate(FACES):
@@ -115,7 +120,7 @@ def face_views(points: Floats, kinds: Bytes, grid_from_camera: Floats, robot: Fl
             lowest=bounds[0] - pixel / 4,
             pixel=pixel,
         )
-        spheres = np.column_stack([move_points(invert(grid_from_face), robot[:, :3]), robot[:, 3]])
+        spheres = np.column_stack([move_points(invert(grid_from_face), known[:, :3]), known[:, 3]])
         rasterise(image, projected, kept, spheres)
         yield FaceView(image, grid_from_face, camera_from_face, bounds, len(kept))
 

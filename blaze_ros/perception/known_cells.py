@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.geometry import GeometryModel
-from blaze_ros.collision.kernels.distances import CollisionData
+from blaze_ros.collision.kernels.distances import GROUP, MESH, TREE, CollisionData
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.robot.limits import Actuators
@@ -25,7 +25,7 @@ from blaze_ros.perception.kernels.grid import (
     UNKNOWN,
 )
 from blaze_ros.perception.kernels.known import KnownGeometry, cells_in_balls, gaps_to_objects, give_cells_to_objects
-from blaze_ros.perception.kernels.rays import cast_rays
+from blaze_ros.perception.kernels.rays import cast_through_cells
 from blaze_ros.perception.occupancy_grid import OccupancyGrid
 from blaze_ros.perception.workspace import UpperArmRoom, chain_frames, placed_spheres, sphere_frames
 
@@ -33,6 +33,7 @@ NOWHERE = 1e6  # m; an arm whose place is not known hides nothing
 ROOM_TO_MOVE = 0.04  # m round the arm and its upper arm's ball, which are trusted to be empty
 PUT_THERE = 0.002  # m that the arm must be in unseen space, to show that something else has moved it there
 HAND_BREADTH = 0.1  # m
+SMALL_OBJECT = 0.15  # m of radius; in front of a larger one, such as a table, something dark may stand
 
 
 class PlacedRobot(NamedTuple):
@@ -72,6 +73,17 @@ class KnownCells:
         spheres = placed_spheres(arm.robot, arm.attached, frames)
         spheres[:, :3] = self._grid.in_grid(spheres[:, :3])
         return spheres
+
+    def small_objects(self, known: KnownGeometry) -> Floats:
+        """The centres in the grid's frame, and the radii, (S, 4) [m] of spheres round the small known objects."""
+        data = known.data
+        solids = np.flatnonzero((data.kinds != TREE) & (data.kinds != GROUP))
+        bounds = np.stack([np.zeros((len(solids), 3)), data.sizes[solids]], axis=1)
+        is_mesh = data.kinds[solids] == MESH
+        bounds[is_mesh] = data.boxes[data.roots[solids[is_mesh]]]
+        centres = (bounds[:, :1] @ data.poses[solids, :3])[:, 0] + data.poses[solids, 3]
+        spheres = np.column_stack([self._grid.in_grid(centres), np.linalg.norm(bounds[:, 1], axis=1)])
+        return spheres[spheres[:, 3] <= SMALL_OBJECT]
 
     def note_visit(self, spheres: Floats) -> None:
         """Free the cells that the robot's `spheres` (S, 4) are in, unless they block, so that it can go back there."""
@@ -127,24 +139,23 @@ class KnownCells:
         grid.assign(cells, HIDDEN + ONE_HIT)
         return len(cells) > 0
 
-    def lift_shadow(self, robot: Robot, taken: Ints, camera: Floats) -> None:
+    def lift_shadow(self, taken: Ints, camera: Floats) -> None:
         """Make the cells unknown again that only some `taken` cells (N,) hid from a camera at a position (3,)."""
         grid = self._grid
-        hidden = grid.indices_of(HIDDEN_ONCE)
-        if not (len(taken) and len(hidden)):
+        if not len(taken):
             return
         surface = grid.centres(taken)
         middle = (surface.min(axis=0) + surface.max(axis=0)) / 2
         radius = np.linalg.norm(surface - middle, axis=1).max() + 2 * grid.data.resolution
-        centres = grid.centres(hidden)
-        ways = centres - camera
-        along = np.clip(ways @ (middle - camera) / (ways**2).sum(axis=1), 0, 1)
-        is_behind = np.linalg.norm(camera + along[:, None] * ways - middle, axis=1) <= radius
-        is_near = np.linalg.norm(centres - middle, axis=1) <= radius + HAND_BREADTH
-        doubtful = np.flatnonzero(is_behind | is_near)
-        nothing = self._of_objects(robot, ())
-        clear = cast_rays(grid.data, nothing, grid.in_grid(camera[None])[0], grid.in_grid(centres[doubtful]))
-        grid.assign(hidden[doubtful[clear == 1]], UNKNOWN)
+        distance = max(float(np.linalg.norm(middle - camera)), radius)
+        # A row of balls fills the cone behind the cells. The first has what their being cut by the view's edge hid.
+        count = int(np.log1p(grid.data.width * grid.data.resolution / distance) / np.log1p(radius / distance)) + 2
+        scales = (1 + radius / distance) ** np.arange(count)[:, None]
+        balls = np.hstack([grid.in_grid(camera + scales * (middle - camera)), 1.2 * radius * scales])
+        balls[0, 3] = radius + HAND_BREADTH
+        hidden = self._cells_near(balls, 0.0, HIDDEN_ONCE, HIDDEN_ONCE)
+        ends = grid.in_grid(grid.centres(hidden))
+        grid.assign(hidden[np.isinf(cast_through_cells(grid.data, grid.in_grid(camera[None])[0], ends))], UNKNOWN)
 
     def _of_objects(self, robot: Robot, objects: tuple[Obstacle, ...]) -> KnownGeometry:
         data = GeometryModel(robot, Scene(objects), robot.limits, self_collision=False).collision_data

@@ -25,7 +25,7 @@ from blaze_ros.perception.kernels.grid import HIDDEN, HIDDEN_ONCE, OCCUPIED, TRU
 from blaze_ros.perception.kernels.known import KnownGeometry, cells_in_balls, hide_cells
 from blaze_ros.perception.kernels.points import mark_points, occupy_cells, wipe_marks
 from blaze_ros.perception.kernels.range_images import cut_surfaces
-from blaze_ros.perception.kernels.rays import cast_rays
+from blaze_ros.perception.kernels.rays import cast_past_known, cast_through_cells
 from blaze_ros.perception.known_cells import HAND_BREADTH, NOWHERE, KnownCells, PlacedRobot
 from blaze_ros.perception.occupancy_grid import OccupancyGrid
 from blaze_ros.perception.workspace import mount_frame, reach_of, upper_arm_room
@@ -159,8 +159,8 @@ class Mapper:
         known = self._known.geometry(PlacedRobot(robot, state.attached, frame.q), self._objects, frame.padding)
         length = min(frame.max_range, 4 * self.radius)
         ends = self.grid.in_grid(move_points(frame.camera, length * directions))
-        fractions = cast_rays(self.grid.data, known, self.grid.in_grid(frame.camera[None, :3, 3])[0], ends)
-        return np.where(fractions < 1, fractions * length, np.inf)
+        camera = self.grid.in_grid(frame.camera[None, :3, 3])[0]
+        return np.minimum(cast_through_cells(self.grid.data, camera, ends), cast_past_known(known, camera, ends))
 
     def check_reach(self, robot: Robot, state: PlanningScene) -> None:
         """Raise Refusal if the robot, with its attached objects, can reach beyond the occupancy map's radius."""
@@ -222,7 +222,7 @@ class Mapper:
         if self._last:
             frame, arm, picked = self._last = self._last._replace(picked=self._last.picked + picked)
             if taken is not None:
-                self._known.lift_shadow(robot, taken, frame.camera[:3, 3])
+                self._known.lift_shadow(taken, frame.camera[:3, 3])
             if has_given_back or taken is not None:  # it shows what else was in those cells, or is behind them
                 self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, objects + picked, clears=False)
         return has_given_back or taken is not None
@@ -265,7 +265,8 @@ class Mapper:
         try:
             kinds = frame.kinds.copy()
             outliers = occupy_cells(data, listed, indices, kinds, math.ceil(OUTLIER_DISTANCE / data.resolution))
-            spheres = self._known.spheres(arm, known.frames) + np.array([0, 0, 0, frame.padding])
+            spheres = np.vstack([self._known.spheres(arm, known.frames), self._known.small_objects(known)])
+            spheres[:, 3] += frame.padding
             views = list(face_views(frame.points, kinds, grid_from_camera, spheres))
             rules = CarvingRules(HIDDEN if self.watches_all else HIDDEN_ONCE, clears=clears, radius=self.radius)
             hidden = sum(carve(data, known, view.image, rules) for view in views)

@@ -1,7 +1,6 @@
 """The health of a camera that streams frames."""
 
 import math
-from collections.abc import Callable
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.perception.blindness import BlindnessCheck
@@ -15,8 +14,7 @@ class CameraStream:
         source: Where its frames should come from, in words.
         opened: When the first frame began to be expected.
         last_usable: When the last frame came that entered the map, and showed that the camera sees.
-        last_entered: When the last frame came that entered the map at all.
-        q: The arm's joint positions (n,) in that frame, if they were known.
+        q: The arm's joint positions (n,) in its last frame, if they were known.
         link: The link of the arm that carries the camera, or None if it is fixed or has given no frame.
         fault: What was wrong with its last frame, or "".
     """
@@ -25,18 +23,17 @@ class CameraStream:
         self.name = name
         self.source = source
         self.opened = opened
-        self.last_usable = self.last_entered = -math.inf
+        self.last_usable = -math.inf
         self.q: Floats | None = None
         self.link: str | None = None
         self.fault = ""
-        self._blindness = BlindnessCheck()
+        self.blindness = BlindnessCheck()
 
-    def note_frame(self, frame: CloudFrame, expected: Callable[[Floats], Floats], arrived: float) -> None:
-        """Record a frame that has entered the map. `expected` is as for `BlindnessCheck.fault`."""
-        self.fault = self._blindness.fault(frame, expected)
+    def note_frame(self, frame: CloudFrame, fault: str, arrived: float) -> None:
+        """Record a frame that has entered the map, and why it shows that the camera is blind, or ""."""
+        self.fault = fault
         self.q = frame.q
         self.link = frame.link
-        self.last_entered = arrived
         if not self.fault:
             self.last_usable = arrived
 

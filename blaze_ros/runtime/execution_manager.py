@@ -48,7 +48,7 @@ class ExecutionManager:
         parameters: The planner's parameters. They may be replaced while no request has the arm.
         preconditions: Further conditions that every request waits for.
         on_stop: Listeners that are given the cause of each stop.
-        unseen_place: The unseen point (3,) [m] that was in the way of the last refused request, if one was.
+        unseen_place: The unseen point (3,) [m] that was in the way of the last request, if one was.
     """
 
     def __init__(
@@ -86,6 +86,7 @@ class ExecutionManager:
         try:
             await request.until(lambda: all(holds() for holds in self.preconditions))
             await self.cameras.wait_until_ready(request)
+            self.unseen_place = None
             return await work()
         except Refusal as refusal:
             self.unseen_place = refusal.unseen_place

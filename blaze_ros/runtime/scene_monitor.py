@@ -232,10 +232,10 @@ class SceneMonitor:
         if frame.base_from_map is not None:
             state = self.with_base_at(frame.base_from_map, state) if self.base_from_map is None else state
             frame = frame._replace(base_from_map=self._in_first_base(frame.base_from_map))
-        mapped = mapper.with_frame(state, robot, frame)
+        fault = camera.blindness.fault(frame, partial(mapper.expected_distances, state, robot, frame)) if camera else ""
+        mapped = mapper.with_frame(state, robot, frame.without_holes() if fault else frame)
         if camera:
-            expected = partial(mapper.expected_distances, mapped, robot, frame)
-            camera.note_frame(frame, expected, self._clock.now() if arrived is None else arrived)
+            camera.note_frame(frame, fault, self._clock.now() if arrived is None else arrived)
         return mapped
 
     def has_base_moved(self, base_from_map: Floats) -> bool:

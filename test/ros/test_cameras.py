@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import PlanningScene, PlanningSceneWorld
 from moveit_msgs.msg import PlanningSceneComponents as Parts
-from sensor_msgs.msg import PointField
+from sensor_msgs.msg import PointField, RegionOfInterest
 from std_srvs.srv import Empty
 from support import reference
 from support.cameras import FRONT, cloud, image_and_info, with_octomap
@@ -14,9 +15,11 @@ from support.maps import WALL, WALL_CENTRE, WALL_SIZE, arm_points, box_surface, 
 from support.problems import make_problem
 from support.ros import box, diff, pose, removal, request
 from support.stepped_system import stepped_system
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.ros.convert.goal_messages import joint_goal
+from blaze_ros.ros.convert.messages import xyz
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.qos import LATCHED
 
@@ -176,3 +179,62 @@ def test_a_request_just_behind_a_message_that_replaces_the_map_finds_all_space_u
         user.until(lambda: mapped_cells(user))
         user.publish("planning_scene_world", PlanningSceneWorld())
         assert "all space is unknown" in user.plan(B, A).error_code.message
+
+
+def test_a_camera_that_has_never_had_a_depth_refuses_motion():
+    with stepped_system(**FRONT) as sim:
+        sim.node.create_timer(0.2, lambda: sim.publish("points", cloud(np.full((99, 3), np.nan))))
+        code = sim.move(request(D)).error_code
+        assert (code.val, "none of its frames has had a depth" in code.message) == (Codes.SENSOR_INFO_STALE, True)
+
+
+@pytest.mark.parametrize("topic", ["depth/image_rect_raw", "depth/image_raw"])
+def test_a_rectified_binned_and_cropped_image_is_read_as_its_camera_info_says(topic):
+    """The sensor has 640 by 480 pixels. A plate is 1 m away, from x = 0.50 to 0.60 m and from y = 0.20 to 0.30 m."""
+    v, u = np.mgrid[:200, :250]
+    x, y = (2 * u + 100 - 320) / 400, (2 * v + 40 - 240) / 400
+    depths = np.where((x > 0.5) & (x < 0.6) & (y > 0.2) & (y < 0.3), 1.01, 9.0)
+    image, info = image_and_info(depths, "base_link")
+    info.width, info.height, info.binning_x, info.binning_y = 640, 480, 2, 2
+    info.roi = RegionOfInterest(x_offset=100, y_offset=40, width=500, height=400)
+    info.p = [400.0, 0.0, 320.0, 0.0, 0.0, 400.0, 240.0, 0.0, 0.0, 0.0, 1.0, 0.0]
+    info.distortion_model, info.d = "plumb_bob", [-0.2, 0.03, 0.0, 0.0, 0.0]
+    keys = {"image_topic": topic} | ({} if "rect" in topic else {"rectified": True})
+    with stepped_system("none", cameras={"front": keys}) as user:
+        for _ in range(2):
+            user.publish("depth/camera_info", info)
+            user.publish(topic, image)
+            user.pause(0.05)
+        cells = np.array(sorted(mapped_cells(user)))
+        assert (cells.min(axis=0).tolist(), cells.max(axis=0).tolist()) == ([25, 10, 50], [30, 14, 50])
+
+
+def test_the_map_stays_in_octomap_frame_while_the_base_drives():
+    def drive_to(x):
+        odometry = TransformStamped(child_frame_id="base_link")
+        odometry.header.frame_id, odometry.header.stamp = "odom", sim.fresh_state().header.stamp
+        odometry.transform.translation.x = x
+        sim.publish("/tf", TFMessage(transforms=[odometry]))
+        sim.pass_time(0.1)
+
+    with stepped_system(**FRONT, octomap_frame="odom") as sim:
+        sim.publish("points", cloud(HARMLESS))
+        assert "octomap_frame: unknown frame 'odom'" in sim.plan(B, A).error_code.message
+        drive_to(2.0)
+        sim.publish("points", cloud(wall_points() + np.array([0.3, 0, 0])))
+        drive_to(2.0)
+        drive_to(2.3)
+        assert mapped_cells(sim) <= {(x + dx, y, z) for x, y, z in WALL_CELLS for dx in (-1, 0)}
+        assert goes_round_the_wall(sim)
+
+
+def test_unseen_space_and_the_place_that_was_in_the_way_are_drawn():
+    with stepped_system(**FRONT) as sim:
+        markers = sim.record(MarkerArray, "unseen_space", LATCHED)
+        tool = GEN3.urdf.link_pose(GEN3.tool_link, B)[:3, 3]
+        sim.publish("points", cloud(box_surface(0.6 * tool, (0.1, 0.1, 0.1))))
+        assert "no camera has seen" in sim.plan(A, B).error_code.message
+        sim.until(lambda: markers and markers[-1].markers[-1].ns == "in the way")
+        _, boundary, place = markers[-1].markers
+        assert len(boundary.points) > 100
+        assert np.linalg.norm(tool - xyz(place.points[0])) < 0.2

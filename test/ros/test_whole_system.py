@@ -7,7 +7,8 @@ from support.trials.judge import Judge
 from support.trials.things import Thing, transform
 from support.trials.trial import run_trial
 
-SEEDS = [*range(11), 1005]  # in the last, a knuckle would close into a box that is not between the pads
+# From 16 on they have cameras. In the last, a knuckle would close into a box that is not between the pads.
+SEEDS = [*range(8), 17, 18, 1005]
 
 
 @pytest.mark.slow

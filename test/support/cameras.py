@@ -23,11 +23,12 @@ def cloud(points, frame=BASE, names="xyz", datatype=PointField.FLOAT32):
     return PointCloud2(header=Header(frame_id=frame), fields=fields, data=array.array("B", rows.tobytes()), **sizes)
 
 
-def image_and_info(depths, frame):
-    fx, fy, cx, cy = INTRINSICS
-    size = {"header": Header(frame_id=frame), "height": 270, "width": 480}
+def image_and_info(depths, frame, intrinsics=INTRINSICS):
+    fx, fy, cx, cy = intrinsics
+    rows, columns = depths.shape
+    size = {"header": Header(frame_id=frame), "height": rows, "width": columns}
     data = array.array("B", np.nan_to_num(depths * 1000).astype("<u2").tobytes())
-    return Image(encoding="16UC1", step=960, data=data, **size), CameraInfo(
+    return Image(encoding="16UC1", step=2 * columns, data=data, **size), CameraInfo(
         k=[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0], **size
     )
 

@@ -75,6 +75,7 @@ class DepthStream:
                     message = json.loads(line)
                     stamp = message["header"]["stamp"]
                     metres = np.frombuffer(base64.b64decode(message["data"]), "<f4").reshape(ROWS, COLUMNS)
-                    millimetres = np.nan_to_num(metres * 1000, posinf=0, neginf=0).round().astype(np.uint16)
+                    # The world has no walls, and a pixel without a depth would leave all space along it unseen.
+                    millimetres = (1000 * np.nan_to_num(metres, posinf=MAX_DEPTH, neginf=0)).round().astype(np.uint16)
                     if not self._is_closed:
                         self._on_frame(int(stamp.get("sec", 0)) + stamp.get("nsec", 0) / 1e9, millimetres)

@@ -112,6 +112,8 @@ class LivePage:
         if time.monotonic() > self._scene_due and (scene := watch.scene()):
             self._on_scene(scene)
             self._scene_due = time.monotonic() + SCENE_PERIOD
+        if (unseen := watch.unseen()) is not None:
+            self._scene.show_unseen(unseen)
         if self._job is None and (plan := watch.plan()) and self._is_external(plan):
             self._show_plan(self._scene.with_all_joints(plan), is_own=False)
             self._result.show(f"Shown: another client's plan, of {plan.duration:.2f} s", BannerStyle.PLAIN)

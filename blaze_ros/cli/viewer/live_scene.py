@@ -1,10 +1,12 @@
 """The viewer's 3D scene of a running system: the measured arm, obstacles, the occupancy map and a plan's preview."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import viser
 
 from blaze_ros.certificate.world import World
-from blaze_ros.cli.viewer.drawing import ArmDrawing, SceneDrawing
+from blaze_ros.cli.viewer.drawing import FAULT_COLOUR, ArmDrawing, SceneDrawing
 from blaze_ros.cli.viewer.problem_scene import draw_motion
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
@@ -18,6 +20,7 @@ from blaze_ros.model.trajectory import Trajectory
 VISIBLE_MOVE = 1e-3  # rad; a resting arm's noise is not sent to the page
 FAR_FROM_MAP = 0.08  # m; more than the nodes' usual margins, and than the arm moves between two samples
 MAP_SAMPLES = 200  # of a plan, at which it is measured against the occupancy map
+UNSEEN_STYLES = {"boundary": (0.006, (115, 115, 155)), "in the way": (0.06, FAULT_COLOUR)}  # size [m] and colour
 
 
 class LiveScene:
@@ -78,6 +81,12 @@ class LiveScene:
         self.unlabelled = self._obstacles.show(scene.obstacles)
         self._arm.set_attached_objects(scene.attached)
         self._ghost.set_attached_objects(scene.attached)
+
+    def show_unseen(self, points: Mapping[str, Floats]) -> None:
+        """Replace the points (N, 3) [m] that show unseen space, which are given by their kind in UNSEEN_STYLES."""
+        for number, (kind, (size, colour)) in enumerate(UNSEEN_STYLES.items()):
+            shown = points.get(kind, np.empty((0, 3)))
+            self._server.scene.add_point_cloud(f"/unseen{number}", shown, colour, point_size=size, point_shape="circle")
 
     def with_all_joints(self, plan: Trajectory) -> Trajectory:
         """A trajectory of all the robot's joints, from a plan for some of them. The others stay as measured."""

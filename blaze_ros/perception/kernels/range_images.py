@@ -91,8 +91,8 @@ def pixel_at(image: RangeImage, u: float, v: float) -> tuple[int, int]:
 
 
 @routine
-def _excuse_robot(image: RangeImage, spheres: Floats2) -> None:
-    """A robot may give no depth, and hides nothing then either."""
+def _excuse_known(image: RangeImage, spheres: Floats2) -> None:
+    """The robot or a known object may be too dark or too shiny for a depth, and hides nothing then either."""
     shadows = image.depths[SHADOW]
     for number in range(len(spheres)):
         x, y, z = load(spheres, number)
@@ -122,10 +122,10 @@ def _summarise(image: RangeImage) -> None:
 
 
 @kernel
-def rasterise(image: RangeImage, projected: Floats2, kinds: Bytes1, robot: Floats2) -> None:
+def rasterise(image: RangeImage, projected: Floats2, kinds: Bytes1, known: Floats2) -> None:
     """Fill a range image from projected points (M, 3) and their `kinds` (M,). Each pixel keeps its nearest.
 
-    `robot` (S, 4) has the centres and the radii [m] of the robot's spheres, in the face's frame.
+    `known` (S, 4) has the centres in the face's frame, and the radii [m], of spheres round what may give no depth.
     """
     depths = image.depths
     depths[:] = np.inf
@@ -144,7 +144,7 @@ def rasterise(image: RangeImage, projected: Floats2, kinds: Bytes1, robot: Float
             depths[NEW_SHADOW, i, j] = min(depths[NEW_SHADOW, i, j], depth)
         has_holes |= kind == NO_DEPTH
     if has_holes:
-        _excuse_robot(image, robot)
+        _excuse_known(image, known)
     _summarise(image)
 
 

@@ -47,10 +47,13 @@ MARGINS = 0.005, 0.08  # m
 MIN_WIDER_GAIN = 0.1  # of the cells round a motion, for a look at them
 # How near [m] a view must be to a cell, by the number of looks that have missed it. Nearer, its pixels are finer.
 VIEWING_DISTANCES = np.array([np.inf, 0.6, 0.4, 0.3, 0.0])
+LOOK_TIME = 2.5  # s that a look must be able to save, to be made for speed alone
+SPEED_MARGIN = 0.03  # m round a motion that must be seen for it to run at full speed
+MIN_SPEED_GAIN = 0.3  # of the cells within that margin
 TRIED_VIEWS = 4  # of the best, before a round is given up
 MAX_ROUNDS = 5  # in a row without a look
 SURVEY_TARGETS = 4000
-MIN_SURVEY_GAIN = 0.015  # of the space within reach, for a further look
+MIN_SURVEY_GAIN = 0.004  # of the targets, for a further look
 
 
 class Look(NamedTuple):
@@ -71,6 +74,7 @@ class LookSearch:
         self._misses: Counter[int] = Counter()
         self._expected = np.empty(0, np.int64)
         self._surveyed: Ints | None = None
+        self._survey_targets = np.empty(0, np.int64)
         self.count = 0
 
     def restarted(self) -> "LookSearch":
@@ -82,7 +86,7 @@ class LookSearch:
         self._note_misses()
         result = self._solve(within(problem, QUICK_TIME * (len(problem.steps) * 2 if isinstance(problem, Task) else 1)))
         if result.success:
-            return result
+            return self._look_to_go_faster(problem, result) or result
         first: Motions = []
         given_up = np.empty(0, np.int64)
         for _ in range(MAX_ROUNDS):
@@ -106,10 +110,14 @@ class LookSearch:
         self._note_misses()
         if self._surveyed is None:
             mount = chain_frames(problem.robot, problem.start.position[None])[0, mount_frame(problem.robot), 3]
-            cells = cells_round(self._grid, mount, reach_of(problem.robot, problem.scene.attached))
-            self._surveyed = self._rng.permutation(cells)[:SURVEY_TARGETS]
-        left = self._surveyed[are_unseen(self._grid, self._surveyed)]
-        least = MIN_SURVEY_GAIN * len(self._surveyed) / max(len(left), 1)
+            reach = reach_of(problem.robot, problem.scene.attached)
+            self._surveyed = cells = cells_round(self._grid, mount, reach)
+            # Most motions stay well within the arm's reach, so the nearer cells count for more.
+            distances = np.linalg.norm(self._grid.centres(cells) - mount, axis=1)
+            is_drawn = self._rng.random(len(cells)) < (reach / 2 / np.maximum(distances, reach / 2)) ** 4
+            self._survey_targets = self._rng.permutation(cells[is_drawn])[:SURVEY_TARGETS]
+        left = self._survey_targets[are_unseen(self._grid, self._survey_targets)]
+        least = MIN_SURVEY_GAIN * len(self._survey_targets) / max(len(left), 1)
         return self._look_at(problem, left, [], least_fraction=least) if self.count < MAX_LOOKS else None
 
     @property
@@ -128,6 +136,18 @@ class LookSearch:
         if result.status is Status.CANCELLED:
             raise Refusal(Reason.PREEMPTED, result.message)
         return result
+
+    def _look_to_go_faster(self, problem: Problem, result: PlanResult | TaskResult) -> Look | None:
+        """A look that is worth its time, since a plan crawls past unseen space or goes far round it. Else None."""
+        planned = _motions(problem, result)
+        if self.count >= MAX_LOOKS or _duration(planned) < LOOK_TIME:
+            return None
+        hopeful = self._solve(without_unseen(problem, seconds=QUICK_TIME))
+        motions = _motions(problem, hopeful) if hopeful.success else planned
+        if _duration(planned) - _duration(motions) < LOOK_TIME:
+            return None
+        cells = swept_cells(self._grid, motions, SPEED_MARGIN, least=UNKNOWN, most=HIDDEN)
+        return self._look_at(problem, cells, motions, MIN_SPEED_GAIN)
 
     def _last_try(self, problem: Problem, hopeful: Motions) -> PlanResult | TaskResult:
         """The plan with the whole time budget, once no look can help."""
@@ -179,6 +199,10 @@ def _motions(problem: Problem, result: PlanResult | TaskResult) -> Motions:
         return motions_of(result)
     assert result.trajectory
     return [(problem, result.trajectory)]
+
+
+def _duration(motions: Motions) -> float:
+    return sum(trajectory.duration for _, trajectory in motions)
 
 
 def _arm_postures(problem: Problem, motions: Motions) -> Floats:

@@ -12,7 +12,7 @@ from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
 from blaze_ros.perception.kernels.known import KnownGeometry
-from blaze_ros.perception.kernels.rays import cast_rays
+from blaze_ros.perception.kernels.rays import cast_past_known, cast_through_cells
 from blaze_ros.perception.mapper import ArmCamera
 from blaze_ros.perception.occupancy_grid import OccupancyGrid
 from blaze_ros.perception.workspace import chain_frames
@@ -78,11 +78,13 @@ class ViewPlanner:
         origin = self._link.positions(q[None])[0]
         ways = (targets[are_seen, None, :3] + CORNERS * grid.data.resolution).reshape(-1, 3) - origin
         distances = np.linalg.norm(ways, axis=1, keepdims=True)
-        ends = origin + ways * np.maximum(TOO_NEAR / distances, 1.0)
+        ends = grid.in_grid(origin + ways * np.maximum(TOO_NEAR / distances, 1.0))
         frames = chain_frames(self._problem.robot, q[None])[0]
         known = KnownGeometry(self._known.collision_data, frames, as_frames(grid.base_from_grid[None]), 0.0)
-        clear = cast_rays(grid.data, known, grid.in_grid(origin[None])[0], grid.in_grid(ends))
-        are_seen[are_seen] = (clear == 1).reshape(-1, len(CORNERS)).all(axis=1)
+        camera = grid.in_grid(origin[None])[0]
+        are_clear = np.isinf(cast_through_cells(grid.data, camera, ends))
+        are_clear[are_clear] = np.isinf(cast_past_known(known, camera, ends[are_clear]))
+        are_seen[are_seen] = are_clear.reshape(-1, len(CORNERS)).all(axis=1)
         return are_seen
 
     def _postures(self, near: Floats) -> Floats:

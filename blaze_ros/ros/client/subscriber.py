@@ -7,12 +7,15 @@ from moveit_msgs.msg import PlanningScene
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
 
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.ros.client.connection import Connection
 from blaze_ros.ros.client.motions import trajectory_of
 from blaze_ros.ros.client.scenes import SceneContents
+from blaze_ros.ros.convert.messages import xyz
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.qos import LATCHED
@@ -31,6 +34,7 @@ class SystemSubscriber:
         scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._scenes = polled(node, PlanningScene, "monitored_planning_scene", scenes)
         self._plans = polled(node, JointTrajectory, "planned_trajectory", LATCHED)
+        self._unseen = polled(node, MarkerArray, "unseen_space", LATCHED)
         self._edited: tuple[object, ...] = ()
         self.edits = 0
 
@@ -51,6 +55,12 @@ class SystemSubscriber:
         self._edited = edited
         octomap = newest.world.octomap
         return SceneContents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
+
+    def unseen(self) -> dict[str, Floats] | None:
+        """The newest points (N, 3) [m] that show unseen space, by their kind, or None if no new ones have come."""
+        arrays = _messages(self._unseen)
+        markers = arrays[-1].markers if arrays else ()
+        return {one.ns: np.array(list(map(xyz, one.points))) for one in markers if one.points} if arrays else None
 
     def plan(self) -> Trajectory | None:
         """The newest plan that was made for any client, or None if no new one has come."""

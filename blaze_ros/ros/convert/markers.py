@@ -29,6 +29,10 @@ PATH_COLOURS = {
     "phase 1": ColorRGBA(r=0.85, g=0.15, b=0.15, a=1.0),
     "phase 2": ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0),
 }
+UNSEEN_STYLES = {  # the diameter [m] and the colour of each kind of point
+    "boundary": (0.008, ColorRGBA(r=0.45, g=0.45, b=0.6, a=0.6)),
+    "in the way": (0.06, ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.9)),
+}
 LINE_WIDTH = 0.004  # m
 
 
@@ -51,6 +55,19 @@ def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
         markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD_COLOUR))
     if state.map:
         markers += _map_markers(state.map, base, state.colours.get(MAP, MAP_COLOUR))
+    return MarkerArray(markers=markers)
+
+
+def unseen_markers(boundary: Floats, place: Floats | None, base: str) -> MarkerArray:
+    """Markers of the `boundary` (N, 3) [m] of unseen space, and of the `place` (3,) that has blocked a request."""
+    markers = [Marker(action=Marker.DELETEALL)]
+    for name, points in zip(UNSEEN_STYLES, (boundary, [] if place is None else [place]), strict=True):
+        if len(points):
+            size, colour = UNSEEN_STYLES[name]
+            marker = Marker(header=Header(frame_id=base), ns=name, type=Marker.SPHERE_LIST, color=colour)
+            marker.scale = vector_message([size] * 3)
+            marker.points = list(map(point_message, points))
+            markers.append(marker)
     return MarkerArray(markers=markers)
 
 

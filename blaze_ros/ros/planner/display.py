@@ -1,6 +1,7 @@
 """What the planner node publishes for people to look at. Markers are made only while something subscribes."""
 
 import contextlib
+import operator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.perception.unseen_boundary import unseen_boundary
+from blaze_ros.perception.workspace import reach_of
 from blaze_ros.planning.result import SearchReport
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
-from blaze_ros.ros.convert.markers import path_markers, scene_markers
+from blaze_ros.ros.convert.markers import path_markers, scene_markers, unseen_markers
 from blaze_ros.ros.convert.messages import transform_message
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.scene_views import SceneViews
@@ -47,10 +50,13 @@ class Display:
         self._planned_paths = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
+        self._unseen = node.create_publisher(MarkerArray, "unseen_space", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
         self._preview_links = lru_cache(maxsize=1)(partial(LinkTransforms, prefix=PREVIEW))
         self._drawing = BackgroundWorker(executor, "scene_markers")
+        self._unseen_drawing = BackgroundWorker(executor, "unseen_space")
         self._drawn_scene: PlanningScene | None = None
+        self._drawn_unseen: tuple[object, object] = (), None
         self._undrawn_report: SearchReport | None = None
         self._preview: _Preview | None = None
         executor.on_tick.append(self._draw)
@@ -83,6 +89,11 @@ class Display:
         if self._drawn_scene is not state and self._drawing.is_ready and self._scenes.get_subscription_count():
             self._drawn_scene = state
             self._drawing.start(partial(self._draw_scene, state))
+        unseen = state.unseen, self._views.manager.unseen_place
+        is_drawn = all(map(operator.is_, unseen, self._drawn_unseen))
+        if not is_drawn and self._unseen_drawing.is_ready and self._unseen.get_subscription_count():
+            self._drawn_unseen = unseen
+            self._unseen_drawing.start(partial(self._draw_unseen, unseen[1]))
         if self._preview and self._preview.robot is not self._robot:
             self._preview = None
             self._undrawn_report = None
@@ -95,6 +106,12 @@ class Display:
     def _draw_scene(self, state: PlanningScene) -> None:
         with self._drawing.throttled():
             self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
+
+    def _draw_unseen(self, place: Floats | None) -> None:
+        with self._unseen_drawing.throttled():
+            mapper = self._views.scene.mapper
+            boundary = unseen_boundary(mapper.grid, reach_of(self._robot)) if mapper else np.empty((0, 3))
+            self._unseen.publish(unseen_markers(boundary, place, self._robot.urdf.base_link))
 
     def _tool_paths(self, report: SearchReport) -> dict[str, Floats]:
         urdf = self._robot.urdf

@@ -28,19 +28,17 @@ def assert_the_map_is_the_shelf(user):
     assert points_in_region(boards, seen.centres(seen.cubes()), reach=0.02).all()
 
 
-def stations():
+def stations(robot="gen3"):
     """Where the arm looks from, and where it reaches into the upper and the lower compartment."""
-    planner = blaze_ros.Planner()
+    planner = blaze_ros.Planner(robot)
     return [planner.ik(pose((x, 0, z), rpy=FORWARDS), "home") for x, z in ((0.1, 0.6), (0.68, 0.65), (0.68, 0.33))]
 
 
 @pytest.mark.usefixtures("egl")
-def test_the_arm_looks_and_then_reaches_in_without_a_touch():
-    look, upper, lower = stations()
-    with running_system(
-        "gazebo", start=look.tolist(), camera=True, camera_timeout=60.0, replan=True, gazebo={"unknown_scene": SHELF}
-    ) as user:
-        user.until(lambda: len(user.scene(Parts.OCTOMAP).world.octomap.octomap.data), "the first frame with the shelf")
+def test_an_arm_with_a_gripper_looks_and_then_reaches_into_two_compartments_without_a_touch():
+    look, upper, lower = stations("gen3_2f85")
+    parameters = {"camera": True, "camera_timeout": 60.0, "gazebo": {"unknown_scene": SHELF}}
+    with running_system("gazebo", robot="gen3_2f85", start=look.tolist(), **parameters) as user:
         user.go(upper)
         user.go(lower)
         assert user.diagnostics()["contacts so far"] == ""

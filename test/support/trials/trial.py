@@ -1,5 +1,6 @@
 """One seeded trial: a random scene, and random requests that are stopped or edited at random times."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import blaze_ros
 from blaze_ros.arms.simulated import SimulatedArm
+from support.depth_camera import depth_image
 from support.gen3 import D
 from support.trials.judge import HAND, PART, ROBOT, Judge, gap, robot
 from support.trials.things import Thing, random_table, random_thing, transform
@@ -29,6 +31,10 @@ LONGEST_REQUEST = 60.0  # s
 AT_REST = 0.003  # rad that an arm may settle by, once a stop has been answered
 ARRIVED = 0.01  # rad, or m
 INTRUDER = "intruder"
+CAMERAS = [None] * 8 + ["fixed", "wrist"]
+SEEN_APART = 0.06  # m from the robot and the part. The camera cannot tell anything nearer from them.
+SHOULDER = np.array([0, 0, 0.285])
+OWN_ROOM = 0.65  # m from the shoulder, within which a wrist camera promises nothing, with a thing's size
 
 
 class Outcome(NamedTuple):
@@ -49,12 +55,13 @@ class Report(NamedTuple):
 
 
 def run_trial(seed):
-    """Even seeds go through Python, and odd ones through ROS."""
+    """Even seeds go through Python, and odd ones through ROS. One in five has a camera."""
     rng = np.random.default_rng(seed)
     judge = Judge(_start(rng))
-    with pytest.MonkeyPatch.context() as patch, (ros_user if seed % 2 else python_user)(judge) as user:
+    camera = CAMERAS[seed % 20 // 2]
+    with pytest.MonkeyPatch.context() as patch, (ros_user if seed % 2 else python_user)(judge, bool(camera)) as user:
         show_every_state(patch, judge, user)
-        trial = _Trial(rng, judge, user)
+        trial = _Trial(rng, judge, user, camera)
         trial.run()
     return Report(seed, trial.outcomes, trial.faults, judge.judged)
 
@@ -82,7 +89,9 @@ def show_every_state(patch, judge, user):
 
 
 class _Trial:
-    def __init__(self, rng, judge, user):
+    def __init__(self, rng, judge, user, camera):
+        self._camera = camera
+        self._untold = set()
         self._rng = rng
         self._judge = judge
         self._user = user
@@ -91,6 +100,8 @@ class _Trial:
 
     def run(self):
         rng = self._rng
+        if self._camera:
+            self._user.film(self._camera, self._render)
         if rng.random() < 0.4:
             assert self._user.grip_directly(rng.choice([0.4, robot().gripper.closed])) is None
         self._furnish()
@@ -113,9 +124,28 @@ class _Trial:
             self._put_if_clear(self._somewhere(f"thing_{number}"))
         if rng.random() < 0.4:
             self._put_if_clear(self._beside_the_hand("near"))
+        if self._camera:
+            for number in range(6):
+                self._put_untold(f"untold_{number}")
+            self._user.pause(0.4)
+
+    def _put_untold(self, name):
+        """A box that only the camera can know of."""
+        box = replace(self._somewhere(name), shape="box", size=tuple(self._rng.uniform(0.03, 0.12, 3)))
+        part = self._judge.things.get(PART)
+        is_at_part = part and gap(box.to_coal(), box.pose, part.to_coal(), part.pose) < SEEN_APART
+        is_watched = self._camera == "fixed" or np.linalg.norm(box.pose[:3, 3] - SHOULDER) > OWN_ROOM
+        if is_watched and self._judge.distance(box) > SEEN_APART and not is_at_part:
+            self._judge.put(box)
+            self._untold.add(name)
+
+    def _render(self, camera):
+        return depth_image(
+            camera, [(self._judge.things[name].pose, self._judge.things[name].size) for name in self._untold]
+        )
 
     def _edit(self):
-        names = [name for name in self._judge.things if name not in ("table", PART)]
+        names = [name for name in self._judge.things if name not in ("table", PART, *self._untold)]
         if names and self._rng.random() < 0.5:
             self._remove(self._rng.choice(names))
         else:

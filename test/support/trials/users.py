@@ -11,12 +11,15 @@ from geometry_msgs.msg import Wrench, WrenchStamped
 from moveit_msgs.action import MoveGroupSequence
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
 from moveit_msgs.srv import ApplyPlanningScene, GetCartesianPath
+from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
 from std_srvs.srv import Trigger
 
 import blaze_ros
 from blaze_ros import steps
 from support import ros, sequences, servo_messages
+from support.cameras import image_and_info
+from support.depth_camera import INTRINSICS, OVERHEAD, WRIST
 from support.stepped_runtime import stepped_arm
 from support.stepped_system import stepped_system
 from support.trials.judge import HAND, PART, ROBOT, is_finger, robot
@@ -26,6 +29,7 @@ PERIOD = 0.02  # s between two commands of a stream
 TOP_SPEED = 0.4  # m/s, which a twist of 1 stands for over ROS
 LIFT = 0.05  # m
 MASS = 0.1  # kg
+FRAME_PERIOD = 0.15  # s
 
 
 def lifted(pose, height=LIFT):
@@ -62,7 +66,25 @@ class PythonUser:
     def remove(self, name):
         self._arm.scene.remove(name)
 
-    def move(self, goal, *, replan):
+    def film(self, camera, render):
+        """Stream what `render` gives for the camera's pose, until `is_filming` is false."""
+        placement = {"link": WRIST} if camera == "wrist" else {"pose": OVERHEAD}
+        stream = self._arm.scene.map.add_camera(camera, **placement)
+        self.is_filming = True
+
+        def run():
+            while True:
+                q = self._arm.state.joints
+                if self.is_filming:
+                    stream.add_depth(render(_camera_pose(camera, q)), INTRINSICS, q)
+                self.pause(FRAME_PERIOD)
+
+        self.clock.spawn(run)
+
+    def scan(self):
+        return self._asked(self._arm.scan)
+
+    def move(self, goal, *, replan=False):
         return self._asked(self._arm.move, goal, link=HAND if np.ndim(goal) == 2 else None, replan=replan)
 
     def line(self, goal):
@@ -150,6 +172,28 @@ class RosUser:
 
     def remove(self, name):
         assert self._user.apply(ros.diff(ros.removal(name)))
+
+    def film(self, camera, render):
+        self.is_filming = True
+        images = self._user.node.create_publisher(Image, "depth/image_raw", 1)
+        infos = self._user.node.create_publisher(CameraInfo, "depth/camera_info", 1)
+
+        def publish():
+            state = self._user.states[-1]
+            depths = render(_camera_pose(camera, np.array(state.position[:7])))
+            image, info = image_and_info(depths, WRIST if camera == "wrist" else "overhead", INTRINSICS)
+            image.header.stamp = state.header.stamp
+            infos.publish(info)
+            images.publish(image)
+
+        self._user.fresh_state()
+        self._user.node.create_timer(FRAME_PERIOD, lambda: self.is_filming and publish())
+
+    def scan(self):
+        answer = self._user.node.create_client(Trigger, "move_group/scan").call_async(Trigger.Request())
+        self.under_way()
+        self._user.until(answer.done, "the scan", timeout=300)
+        return None if answer.result().success else answer.result().message
 
     def move(self, goal, *, replan=False):
         return self._outcome(self._user.send(ros.request(_goal(goal), allowed_planning_time=5.0), replan=replan))
@@ -251,6 +295,10 @@ class RosUser:
         return None if code.val == 1 else code.message
 
 
+def _camera_pose(camera, q):
+    return robot().urdf.link_pose(WRIST, q) if camera == "wrist" else OVERHEAD
+
+
 def _goal(goal):
     return ros.pose_goal(HAND, ros.BASE, pose_message(goal)) if np.ndim(goal) == 2 else goal
 
@@ -260,13 +308,16 @@ def _finger_request(position):
 
 
 @contextmanager
-def python_user(judge, **parameters):
+def python_user(judge, has_camera=False, **parameters):
     with stepped_arm("sim", ROBOT, start=judge.joints.tolist(), **parameters) as (arm, clock):
         yield PythonUser(arm, clock, judge)
 
 
 @contextmanager
-def ros_user(judge, **parameters):
+def ros_user(judge, has_camera=False, **parameters):
+    if has_camera:
+        mount = {"parent": ros.BASE, "position": OVERHEAD[:3, 3].tolist(), "orientation": [1.0, 0.0, 0.0, 0.0]}
+        parameters |= {"cameras": {"depth": {"image_topic": "depth/image_raw"}}, "camera_frames": {"overhead": mount}}
     servo = {"guarded_move": {"distance": 0.03, "speed": 0.08}}
     with stepped_system(robot=ROBOT, start=judge.joints.tolist(), moveit_servo=servo, **parameters) as user:
         yield RosUser(user, judge)
