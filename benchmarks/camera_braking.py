@@ -1,10 +1,13 @@
-"""How soon the running system brakes for a depth frame that blocks its motion, amid harmless frames at 30 Hz.
+"""How soon the running system brakes for a depth frame that blocks its motion, and what harmless frames at 30 Hz cost.
 
 scripts/run python benchmarks/camera_braking.py
 """
 
 import array
+import contextlib
 import os
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -22,7 +25,7 @@ from blaze_ros.parameters.system import describe
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client.motions import request_for
 from blaze_ros.ros.client.planner import Client
-from blaze_ros.ros.convert.messages import transform_message
+from blaze_ros.ros.convert.messages import seconds_of, transform_message
 
 PERIOD = 1 / 30  # s
 OVERHEAD = pose((0.52, -0.17, 1.3), rpy=(np.pi, 0, 0))
@@ -85,6 +88,33 @@ def reaction(client, camera, states):
     return began - sent
 
 
+def swing_time(client, camera, images):
+    """The time from sending a swing to its result, over its planned duration, while some images are streamed."""
+    ratios = []
+    for goal in (PROBLEM["goal"], PROBLEM["start"]) * 3:
+        began = time.monotonic()
+        result = client.send(request_for(load_problem(PROBLEM | {"goal": goal}))).get_result_async()
+        if images:
+            camera.stream(images, until=result.done)
+        outcome = client.wait(result).result
+        if outcome.error_code.val != MoveItErrorCodes.SUCCESS:
+            raise SystemExit(outcome.error_code.message)
+        planned = seconds_of(outcome.planned_trajectory.joint_trajectory.points[-1].time_from_start)
+        ratios.append((time.monotonic() - began) / planned)
+    return np.mean(ratios)
+
+
+@contextlib.contextmanager
+def busy_machine():
+    """A process that never rests, for each core."""
+    loops = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in os.sched_getaffinity(0)]
+    try:
+        yield
+    finally:
+        for loop in loops:
+            loop.kill()
+
+
 def main():
     """Run the nodes, and block their motion again and again."""
     os.environ.update(LOCAL_DISCOVERY)
@@ -99,6 +129,10 @@ def main():
         client.pause(1.0)
         times = 1000 * np.array([reaction(client, camera, states) for _ in range(ROUNDS)])
         print(f"median {np.median(times):.1f} ms, worst {times.max():.1f} ms of {ROUNDS}")
+        for name, load in (("an idle machine", contextlib.nullcontext()), ("a busy machine", busy_machine())):
+            with load:
+                quietly, streaming = (swing_time(client, camera, images) for images in ([], frames(blocking=False)))
+            print(f"on {name}, a motion takes {streaming / quietly:.2f} times as long with the stream")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """An arm that a Python program moves without ROS, through the same runtime as the nodes."""
 
+import copy
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -34,6 +35,7 @@ from blaze_ros.parameters.files import lay_over_defaults, nested
 from blaze_ros.parameters.keys.planner import MarginKeys, PlannerKeys
 from blaze_ros.parameters.planner import planner_parameters
 from blaze_ros.parameters.system import describe
+from blaze_ros.planning.paths.cartesian import CartesianPathResult
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.solution_check import in_joint_order, unfinished
@@ -46,6 +48,8 @@ from blaze_ros.runtime.task_executor import TaskExecutor
 
 KINDS = ("sim", "kortex")
 NODE_ONLY = {"robot_description", "robot_description_semantic", "robot_description_planning"}
+
+Runnable = Sequence[steps.StepLike] | TaskResult | PlanResult | CartesianPathResult | Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +177,7 @@ class Arm:
     ) -> None:
         """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked."""
         runtime = self._runtime
+        goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
 
         def problem_from(q: Floats) -> Problem:
             return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.keys.cost)
@@ -195,14 +200,18 @@ class Arm:
         with runtime.request(may_move=False) as request:
             return plan_task(self._task(steps, runtime.executor.run(runtime.manager.wait_for_rest, request)))
 
-    def run(self, what: Sequence[steps.StepLike] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
+    def run(self, what: Runnable, *, wait: bool = True) -> None:
         """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves."""
         runtime = self._runtime
         with runtime.request() as request:
             if isinstance(what, TaskResult | PlanResult) and not what.success:
                 raise Refusal(REASONS[what.status], what.message, what.unseen_place)
-            motion = what.trajectory if isinstance(what, PlanResult) else what
+            if isinstance(what, CartesianPathResult) and what.fraction < 1:
+                raise Refusal(Reason.PLANNING_FAILED, f"the path is not whole: {what.cause}")
+            motion = what.trajectory if isinstance(what, PlanResult | CartesianPathResult) else what
             assert motion is not None
+            if not (wait or isinstance(motion, TaskResult)):
+                motion = copy.deepcopy(motion)  # the program may change its own before the command runs
             if isinstance(motion, Trajectory):
                 trajectory = in_joint_order(motion, self.planner.robot)
                 if cause := unfinished(trajectory):

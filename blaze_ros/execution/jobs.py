@@ -77,7 +77,13 @@ def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
         fault = _new_fault(seen, segment.certified, first=segment.first, last=last, cancel=cancel)
         if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
-    return job.goal.source.from_rest(job.q, cancel)
+    try:
+        return job.goal.source.from_rest(job.q, cancel)
+    except Refusal as refusal:
+        if not (job.travelled and refusal.reason is Reason.START_IN_COLLISION):
+            raise
+        cause = f"the scene changed, and the arm cannot go on from where it has stopped: {refusal}"
+        raise Refusal(Reason.SCENE_CHANGED, cause, refusal.unseen_place) from None
 
 
 def _check(job: CheckJob, cancel: threading.Event, now: Callable[[], float]) -> CheckResult:

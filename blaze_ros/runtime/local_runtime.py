@@ -1,5 +1,6 @@
 """The whole runtime in one process, for a Python program. Its methods block, and any thread may call them."""
 
+import threading
 from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -30,7 +31,7 @@ class LocalRuntime:
     """The planner and the controller of an arm in one Python program, with a queue of motion commands.
 
     Commands run in their order. A failure stops the arm, drops the commands behind it, and is raised once, to whoever
-    asks next.
+    asks next. So is a stop that ends another thread's command.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class LocalRuntime:
         self._submitted: set[RequestHandle] = set()
         self._last: Future[Any] | None = None
         self._failure: Exception | None = None
+        self._stopper: int | None = None  # the thread that has called `stop` last
         self._has_servo = False
         self.controller.listen()
 
@@ -79,7 +81,7 @@ class LocalRuntime:
         If an earlier command has failed and its error has not been raised yet, that is raised instead.
         """
         with self._stopping_at_interrupt():
-            job = self.executor.call(self._enqueue, request, work)
+            job = self.executor.call(self._enqueue, request, work, threading.get_ident())
             if wait:
                 self.executor.wait(job)
         if wait:
@@ -96,6 +98,7 @@ class LocalRuntime:
     def stop(self) -> None:
         """Cancel all motion commands, and block until the arm rests. Raises BlazeError if it is not measured to."""
         last = self._last
+        self._stopper = threading.get_ident()
         self.executor.call(self.manager.stop, STOPPED)
         if last:
             self.executor.wait(last)
@@ -150,14 +153,14 @@ class LocalRuntime:
             self.executor.close()
             self.manager.scene.disconnect()
 
-    def _enqueue(self, request: RequestHandle, work: Callable[[], Awaitable[Result]]) -> Future[Result]:
+    def _enqueue(self, request: RequestHandle, work: Callable[[], Awaitable[Result]], owner: int) -> Future[Result]:
         self._raise_failure()
         self._submitted.add(request)
-        job = self._last = self.executor.start(self._run, request, work, self._last)
+        job = self._last = self.executor.start(self._run, request, work, self._last, owner)
         return job
 
     async def _run(
-        self, request: RequestHandle, work: Callable[[], Awaitable[Result]], previous: Future[Any] | None
+        self, request: RequestHandle, work: Callable[[], Awaitable[Result]], previous: Future[Any] | None, owner: int
     ) -> Result:
         await self.executor.until(lambda: previous is None or previous.done())
         try:
@@ -166,6 +169,8 @@ class LocalRuntime:
             if request.failure or not request.is_set():
                 self._failure = error
                 self.manager.stop(str(error))
+            elif request.cause == STOPPED and owner != self._stopper:
+                self._failure = self._failure or error
             await self.controller.wait_for_rest()
             raise
 

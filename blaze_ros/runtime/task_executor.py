@@ -9,6 +9,7 @@ from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
 from blaze_ros.execution.task_validation import TaskMotion, check_fingers, check_in_place, of_step, validate_task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.problem import Problem, at_rest
@@ -34,6 +35,7 @@ class TaskExecutor:
         self._scene = manager.scene
         self._request = request
         self._label = label
+        self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
 
     async def run(
         self,
@@ -71,6 +73,7 @@ class TaskExecutor:
                 await request.wait_for_scene(self._scene)
                 self._check_next_object(result.actions[number:])
                 await self._carry_out(action, following)
+                self._check_fingers_stayed()
             except Refusal as refusal:
                 raise of_step(action, refusal, self._label) from None
         request.message = result.message
@@ -99,6 +102,14 @@ class TaskExecutor:
             state = self._scene.newest.state
             check_in_place(state.scene(), handling, state.masses)
 
+    def _check_fingers_stayed(self) -> None:
+        """Raise Refusal if another client's command has moved the fingers from where the task has put them."""
+        for gripper, position in self._gripped.values():
+            measured = self._manager.joints.linkages[gripper.joint]
+            if abs(measured - position) > MAX_GRASP_ERROR * gripper.resolution / 2:
+                moved = f"from {position:.3f} to {measured:.3f} {gripper.unit}"
+                raise Refusal(Reason.PREEMPTED, f"something else has moved the fingers {moved}")
+
     async def _carry_out(self, action: TaskAction, following: TaskAction | None) -> None:
         manager = self._manager
         if isinstance(action, MoveAction):
@@ -106,6 +117,7 @@ class TaskExecutor:
             await manager.arm.run(self._request, ExecutionGoal(follow))
         elif isinstance(action, GripAction):
             await self._grip(action, must_hold=isinstance(following, AttachAction))
+            self._gripped[action.gripper.joint] = action.gripper, manager.joints.linkages[action.gripper.joint]
         else:
             done = self._scene.submit(partial(self._with_object_handled, action))
             done.add_done_callback(manager.executor.wake)

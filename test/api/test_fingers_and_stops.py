@@ -166,3 +166,36 @@ def test_a_soft_wrist_that_holds_an_unknown_load_sets_off_without_a_jump(waited)
         arm.scene.attach("cube", arm.state.joints)
         arm.move(pose((0, 0, 0.05)) @ arm.state.pose)
         assert arm.state.payload == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_queued_command_keeps_its_goal_when_the_program_reuses_the_array(system):
+    arm, _ = system
+    goal = D.copy()
+    for command in (arm.move, lambda at, wait: arm.run([steps.move(at)], wait=wait)):
+        goal[0] += 0.1
+        wanted = goal.copy()
+        command(goal, wait=False)
+        goal[0] -= 0.3
+        arm.wait()
+        assert arm.state.joints == pytest.approx(wanted, abs=0.005)
+
+
+def test_a_queued_move_that_another_thread_stops_is_no_success(system):
+    arm, clock = system
+    arm.move({"joint_1": 1.5}, wait=False)
+    clock.spawn(lambda: (clock.sleep(0.2), arm.stop()))
+    clock.sleep(1.0)
+    with pytest.raises(BlazeError, match="the arm was stopped"):
+        arm.wait()
+    arm.move({"joint_1": 1.5}, wait=False)
+    arm.stop()
+    arm.wait()
+
+
+def test_fingers_that_close_further_stop_on_what_they_hold(system):
+    arm, _ = system
+    arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3, mass=0.1)
+    arm.run([steps.grip("closed"), steps.attach("cube")])
+    holding = arm.state.gripper
+    arm.grip(0.79)
+    assert arm.state.gripper == pytest.approx(holding, abs=0.02)

@@ -6,7 +6,8 @@ from action_msgs.msg import GoalStatus
 from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_srvs.srv import Trigger
-from support.gen3 import A, changed
+from support import sequences
+from support.gen3 import A, B, changed
 from support.grippers import FINGER, ROBOT, beside_the_pads
 from support.ros import box, diff, held, request
 from support.stepped_system import stepped_system
@@ -160,3 +161,12 @@ def test_a_fingertip_that_would_land_on_top_of_an_object_is_no_grasp(user):
     assert user.status(user.grip(CLOSED)) == GoalStatus.STATUS_ABORTED
     assert user.apply(diff(block(edge=0.025)))  # the pad is down beside it by the time that it gets there
     assert user.status(user.grip(CLOSED)) == GoalStatus.STATUS_SUCCEEDED
+
+
+def test_a_sequence_fails_if_another_goal_undoes_its_grip():
+    closing = request(joint_goal(["robotiq_85_left_knuckle_joint"], [0.6]), group_name="gripper")
+    with stepped_system(robot="gen3_2f85") as sim:
+        handle = sequences.send_sequence(sim, [sequences.item(closing), sequences.item(request(B))])
+        sim.until(lambda: sim.states[-1].position[0] > A[0] + 0.05)
+        sim.grip(0.0)
+        assert "something else has moved the fingers" in sim.result(handle).response.error_code.message

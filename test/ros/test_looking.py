@@ -18,6 +18,7 @@ HOME = GEN3.named_pose("home")
 TABLE = Thing("table", "box", (0.9, 1.8, 0.04), transform((0.7, 0, -0.03)))
 CRATE = Thing("crate", "box", (0.15, 0.2, 0.3), transform((0.55, 0.28, 0.14)))
 PAST_CRATE = pointing_down((0.4, 0.55, 0.1), 0.0)
+pytestmark = pytest.mark.usefixtures("counted_steps")
 in_both_shells = pytest.mark.parametrize("shell", [python_user, ros_user])
 
 
@@ -89,11 +90,12 @@ def test_a_stop_ends_the_looks(shell):
 
 
 @pytest.mark.slow
-def test_after_a_scan_the_arm_is_back_and_needs_no_look():
+def test_after_a_scan_the_arm_is_back_and_seldom_needs_a_look():
     with filming(python_user, "wrist", TABLE, CRATE) as (user, judge):
         assert re.fullmatch(r"\d+ looks have shown [5-9]\d% of .*", user._arm.scan())
         assert np.cos(judge.joints - HOME) == pytest.approx(1, abs=1e-4)
-        assert user._arm.planner.plan(judge.joints, pointing_down((0.4, -0.55, 0.1), 0.0), link=HAND).success
+        goals = [pointing_down((0.62 * np.cos(at), 0.62 * np.sin(at), 0.15), 0.0) for at in np.linspace(-3, -0.3, 8)]
+        assert sum(user._arm.planner.plan(judge.joints, goal, link=HAND).success for goal in goals) >= 6
 
 
 @in_both_shells

@@ -52,6 +52,13 @@ def test_an_obstacle_too_near_to_turn_from_is_planned_round_from_rest(sim):
     assert result.trajectory_start.joint_state.position[0] > A[0] + 0.2
 
 
+def test_an_obstacle_that_appears_on_the_moving_arm_is_a_change_of_the_scene_and_no_bad_start(sim):
+    handle = sim.send(request(B, speed=0.3), replan=True)
+    sim.until_past(A[0] + 0.3)
+    assert sim.apply(diff(box("crate", (0.4, 0.4, 0.4), tool_position(sim.position()))))
+    assert sim.result(handle).error_code.val == Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+
+
 def walled_in(sim, **options):
     """The handle of a swing that meets a wall with no way past it, so that a search uses all of its time."""
     narrow = request(B, speed=0.2, allowed_planning_time=2.0)

@@ -50,7 +50,9 @@ VIEWING_DISTANCES = np.array([np.inf, 0.6, 0.4, 0.3, 0.0])
 LOOK_TIME = 2.5  # s that a look must be able to save, to be made for speed alone
 SPEED_MARGIN = 0.03  # m round a motion that must be seen for it to run at full speed
 MIN_SPEED_GAIN = 0.3  # of the cells within that margin
-TRIED_VIEWS = 4  # of the best, before a round is given up
+TRIED_VIEWS = 12  # of the best, before a round is given up
+LONG_TIME = 2.0  # s for the way to any of them
+LONG_ATTEMPTS = 4  # for one request
 MAX_ROUNDS = 5  # in a row without a look
 SURVEY_TARGETS = 4000
 MIN_SURVEY_GAIN = 0.004  # of the targets, for a further look
@@ -75,6 +77,7 @@ class LookSearch:
         self._expected = np.empty(0, np.int64)
         self._surveyed: Ints | None = None
         self._survey_targets = np.empty(0, np.int64)
+        self._long_attempts = LONG_ATTEMPTS
         self.count = 0
 
     def restarted(self) -> "LookSearch":
@@ -172,14 +175,24 @@ class LookSearch:
         near = _arm_postures(problem, motions)
         for camera in self._cameras:
             planner = ViewPlanner(problem, self._grid, camera, self._rng)
-            views = (view for view in planner.best(targets, near) if view.fraction > least_fraction)
-            for view, _ in zip(views, range(TRIED_VIEWS), strict=False):
-                motion = problem.towards(Goal(view.q))
-                plan = self._solve(within(motion, QUICK_TIME))
-                if isinstance(plan, PlanResult) and plan.success:
-                    self._expected = cells[planner.visible(view.q, targets)]
-                    self.count += 1
-                    return Look(motion, plan)
+            views = [view.q for view in planner.best(targets, near) if view.fraction > least_fraction]
+            if look := self._way_to_a_view(problem, views[:TRIED_VIEWS]):
+                (goal,) = look.problem.goals
+                self._expected = cells[planner.visible(goal.joints, targets)]
+                self.count += 1
+                return look
+        return None
+
+    def _way_to_a_view(self, problem: Problem, views: list[Floats]) -> Look | None:
+        """The way to one of the best views, or else to any. It is hard to find if the arm starts outside its room."""
+        attempts = [([view], QUICK_TIME) for view in views[:2]]
+        if views and self._long_attempts:
+            attempts.append((views, LONG_TIME))
+        for goals, seconds in attempts:
+            self._long_attempts -= seconds == LONG_TIME
+            plan = self._solve(within(problem.towards(*map(Goal, goals)), seconds))
+            if isinstance(plan, PlanResult) and plan.trajectory:
+                return Look(problem.towards(Goal(plan.trajectory.positions[-1])), plan)
         return None
 
     def _note_misses(self) -> None:

@@ -28,6 +28,8 @@ CAST_VIEWS = 30  # the most promising, whose rays are cast
 ROOM = 0.01  # m that a view keeps from obstacles, beyond the clearance
 JOINT_ROOM = 0.03  # rad or m from a limit
 OVERHEAD = 0.6  # s that any look takes, for planning, stopping and a frame
+DETOUR = 3.0  # s that a look takes longer if the straight way to its view is not clear
+LINE_SAMPLES = np.linspace(0, 1, 8)[1:-1]
 TOO_NEAR = 0.25  # m; a depth camera measures no surface that is nearer
 MIN_DISTANCE = 0.1  # m, of a target
 CORNERS = 0.45 * np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])  # of a cell, to which rays are cast
@@ -63,8 +65,9 @@ class ViewPlanner:
         scored = targets[self._rng.permutation(len(targets))[:SCORED_TARGETS]]
         q = self._aimed(self._postures(near), scored[self._rng.integers(len(scored), size=POSTURES), :3])
         seconds = OVERHEAD + least_times(self._world.limits, self._problem.start, q).max(axis=1)
-        promise = self._in_view(q, scored).mean(axis=1) / seconds
-        promise[~self._are_valid(q)] = 0.0
+        in_view = self._in_view(q, scored).mean(axis=1) * self._are_valid(q)
+        seconds[in_view > 0] += DETOUR * self._are_obstructed(q[in_view > 0])
+        promise = in_view / seconds
         promising = [view for view in np.argsort(-promise)[:CAST_VIEWS].tolist() if promise[view] > 0]
         fractions = {view: float(self.visible(q[view], scored).mean()) for view in promising}
         for view in sorted(promising, key=lambda view: -fractions[view] / seconds[view]):
@@ -122,6 +125,13 @@ class ViewPlanner:
         are_valid = (world.spare_gaps(q, ROOM) >= ROOM - 1e-9).all(axis=1)
         are_valid &= (np.abs(torques) < HOLDING_LOAD * world.holding_limit).all(axis=1)
         return are_valid & keep_constraints(world, q, torques)
+
+    def _are_obstructed(self, q: Floats) -> Flags:
+        """Whether (K,) the straight line in joint space to each of q (K, n) comes close to an obstacle."""
+        start = self._problem.start.position
+        on_line = start + LINE_SAMPLES[:, None, None] * (q - start)
+        gaps = self._world.spare_gaps(on_line.reshape(-1, len(start)), ROOM).min(axis=1, initial=ROOM)
+        return np.asarray((gaps.reshape(len(LINE_SAMPLES), -1) < ROOM / 2).any(axis=0))
 
     def _in_view(self, q: Floats, targets: Floats) -> Flags:
         """Whether (K, T) the whole cell round each target (T, 4) is in the camera's view at each of q (K, n)."""

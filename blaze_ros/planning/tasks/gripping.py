@@ -31,19 +31,33 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     if _is_wider(gripper, position, here):
         if grip.may_let_go:
             touched = jaws.pinched(problem.scene, here, HOLDING) | jaws.pressed(problem.scene, here)
-    elif grip.around:
-        is_held = any(item.name == grip.around for item in problem.scene.attached)
-        scene = with_detached(problem.scene, problem.robot.urdf, q, grip.around) if is_held else problem.scene
-        alone = Scene((obstacle_named(scene, grip.around),))
+    elif around := grip.around or _held_between(problem, jaws, position):
+        alone = _alone(problem, around)
         touched = jaws.pinched(alone, position, reach=0.0)
         if touched:
-            position = jaws.squeezing(alone, here, position)
+            is_holding = bool(jaws.pinched(alone, here, reach=0.0))  # then it squeezes no deeper than at first
+            position = jaws.squeezing(alone, gripper.open if is_holding else here, position)
+            position = here if _is_wider(gripper, position, here) else position
         elif position == gripper.closed:
             raise NoPlan(Status.GOAL_INVALID, f"the fingers would not close on '{grip.around}'")
     hand = replace(jaws.problem, goals=(Goal(jaws.joints(position)),))
     trajectory = _certified(hand, touched, here=here, goal=position)
     end = gripper.nearest_position(position)
     return GripAction((step,), hand, trajectory, q=q, gripper=gripper, position=end, touched=touched)
+
+
+def _alone(problem: Problem, name: str) -> Scene:
+    """A scene with only one object of a problem, which stands where it is even if the robot holds it."""
+    scene = problem.scene
+    if any(item.name == name for item in scene.attached):
+        scene = with_detached(scene, problem.robot.urdf, problem.start.position, name)
+    return Scene((obstacle_named(scene, name),))
+
+
+def _held_between(problem: Problem, jaws: Jaws, position: float) -> str | None:
+    """The name of an attached object that the fingers would close into on their way to a position, if any."""
+    names = (item.name for item in problem.scene.attached)
+    return next((name for name in names if jaws.pinched(_alone(problem, name), position, reach=0.0)), None)
 
 
 def check_gripping(problem: Problem, gripping: GripAction) -> None:

@@ -206,6 +206,8 @@ def scale_of(factor: float) -> float:
         raise Refusal(
             Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {MIN_SCALE:g}, not {factor}"
         )
+    if not 0 <= factor <= 1:
+        logger.warning("The scaling factor %g is not from 0 to 1, and counts as 1, as in MoveIt", factor)
     return factor if 0 < factor <= 1 else 1.0
 
 
