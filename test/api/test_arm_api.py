@@ -91,7 +91,7 @@ def test_a_frame_that_shows_a_wall_brakes_the_arm():
         arm.move(B, wait=False)
         until_moving(arm, clock)
         arm.scene.map.add_cloud(seen_from(OVERHEAD, wall_points()), OVERHEAD, arm.state.joints)
-        with pytest.raises(BlazeError, match="<octomap>|<unknown space>"):
+        with pytest.raises(BlazeError, match=r"<octomap>|<unknown space>"):
             arm.wait()
         assert_rests_short_of(arm, B)
 

@@ -61,7 +61,8 @@ def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
 def unseen_markers(boundary: Floats, place: Floats | None, base: str) -> MarkerArray:
     """Markers of the `boundary` (N, 3) [m] of unseen space, and of the `place` (3,) that has blocked a request."""
     markers = [Marker(action=Marker.DELETEALL)]
-    for name, points in zip(UNSEEN_STYLES, (boundary, [] if place is None else [place]), strict=True):
+    places = boundary[:0] if place is None else place[None]
+    for name, points in zip(UNSEEN_STYLES, (boundary, places), strict=True):
         if len(points):
             size, colour = UNSEEN_STYLES[name]
             marker = Marker(header=Header(frame_id=base), ns=name, type=Marker.SPHERE_LIST, color=colour)
