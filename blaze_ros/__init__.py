@@ -8,7 +8,7 @@ from blaze_ros.errors import BlazeError
 if TYPE_CHECKING:
     from blaze_ros.api import steps
     from blaze_ros.api.arm import Arm, State
-    from blaze_ros.api.clouds import points_from_depth, without_flying_pixels
+    from blaze_ros.api.clouds import points_from_depth
     from blaze_ros.api.planner import Planner, Verdict
     from blaze_ros.api.poses import pose
     from blaze_ros.api.problems import vary
@@ -57,7 +57,6 @@ __all__ = [
     "pose",
     "steps",
     "vary",
-    "without_flying_pixels",
 ]
 
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
@@ -88,7 +87,6 @@ _HOMES = {
     "points_from_depth": "api.clouds",
     "pose": "api.poses",
     "vary": "api.problems",
-    "without_flying_pixels": "api.clouds",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 import blaze_ros
-from blaze_ros import points_from_depth, pose, steps, without_flying_pixels
+from blaze_ros import points_from_depth, pose, steps
 
 ROBOT = "gen3_2f85"
 CAMERA = pose((0.95, 0.0, 0.7), rpy=(-2.55, 0, np.pi / 2))  # its optical frame, facing the robot and looking down
@@ -45,7 +45,6 @@ def segment(image):
 
 def plan_pick(planner, image, joints):
     """Map the image, make an object of the tallest thing in it, and plan its pick. All else stays in the map."""
-    image = without_flying_pixels(image)
     planner.scene.map.add_depth(image, INTRINSICS, CAMERA, joints)
     points = points_from_depth(image, INTRINSICS, CAMERA, mask=segment(image)[0])
     planner.scene.add_from_points("thing", points, mass=0.2)

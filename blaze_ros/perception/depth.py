@@ -10,6 +10,7 @@ from scipy import ndimage
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.model.arrays import Bytes, Flags, Floats
+from blaze_ros.perception.kernels.flying_pixels import mark_flying_pixels
 from blaze_ros.perception.kernels.points import NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
 
 MILLIMETRE = 0.001  # m
@@ -18,6 +19,8 @@ UNDISTORTING_ROUNDS = 8
 LIKELY_DISTANCES = 0.02, 20.0  # m; a frame that has hardly a point between these is in another unit
 MIN_LIKELY = 0.1  # of a frame's points
 UNIT_SAMPLES = 2000
+DEPTH_NOISE = 0.01  # of a pixel's depth, within which a neighbour is of the same surface
+STEEPEST_SLOPE = 3.5  # the tangent of the angle between a ray and a surface's normal, up to which that holds too
 SPECKLE = 12  # pixels without a depth, in one patch, that are noise and no object
 BASELINE = 0.1  # m between the two lenses of a stereo camera, at most
 UNMATCHED_BORDER = 0.1  # of an image's width, at its left, that only one of those lenses may see
@@ -33,20 +36,11 @@ class CameraIntrinsics(NamedTuple):
     distortion: tuple[float, ...] = ()
 
 
-def points_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) -> Floats:
-    """The point cloud (N, 3) [m] of a depth image, in the optical frame, from `every`-th row and column.
-
-    An image (H, W) of whole numbers is in mm, and any other in m. A pixel of 0 or NaN has measured nothing.
-    """
-    points, kinds = pixels_of_depth(image, lens, every)
-    measured: Floats = points[kinds == SURFACE]
-    return measured
-
-
 def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) -> tuple[Floats, Bytes]:
-    """A point (N, 3) [m] for each pixel of a depth image, as for `points_of_depth`, and its kind (N,).
+    """A point (N, 3) [m] in the optical frame for each pixel in `every`-th row and column of an image, and its kind.
 
-    The kinds are those of `kernels/points.py`. A pixel without a depth has the point at a depth of 1.
+    An image (H, W) of whole numbers is in mm, and any other in m. The kinds (N,) are those of `kernels/points.py`.
+    A pixel of 0 or NaN has measured nothing, and has the point at a depth of 1.
     """
     depths = np.asarray(image)
     if depths.ndim != 2 or depths.dtype.kind not in "uif":
@@ -55,12 +49,14 @@ def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) ->
     if not (np.isfinite([*lens[:4], *lens.distortion]).all() and lens.fx > 0 and lens.fy > 0):
         raise BlazeError(f"the camera is not calibrated: its focal lengths are {lens.fx:g} and {lens.fy:g}")
     is_metres = depths.dtype.kind == "f"
-    metres = np.multiply(depths[::every, ::every], 1.0 if is_metres else MILLIMETRE, dtype=float)
+    whole = np.multiply(depths, 1.0 if is_metres else MILLIMETRE, dtype=float, order="C")
+    metres = whole[::every, ::every]
     unit = "floats are in m" if is_metres else "whole numbers are in mm"
     _check_unit(metres.ravel()[:: metres.size // UNIT_SAMPLES + 1], f"depths, given that {unit},")
-    are_missing = ~(metres > 0)
-    np.minimum(metres, BEYOND_RANGE, out=metres)
+    np.minimum(np.fmax(whole, 0.0, out=whole), BEYOND_RANGE, out=whole)
+    are_missing = metres == 0
     kinds = np.full(metres.shape, SURFACE, np.uint8)
+    mark_flying_pixels(whole, every, max(DEPTH_NOISE, STEEPEST_SLOPE / min(lens.fx, lens.fy)), kinds.ravel())
     if are_missing.any():
         metres[are_missing] = 1.0
         kinds[are_missing] = _kinds_of_holes(metres, are_missing, lens.fx / every)

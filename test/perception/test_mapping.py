@@ -18,7 +18,7 @@ from support.problems import DOWN, LEFT, RIGHT, make_problem
 
 import blaze_ros
 from blaze_ros import BlazeError, pose
-from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
+from blaze_ros.perception.depth import CameraIntrinsics, pixels_of_depth
 
 FLOOR = ((0.5, 0, -0.15), (4, 4, 0.1))
 CRATE = ((0.7, 0.3, 0.205), (0.2, 0.2, 0.2))
@@ -141,6 +141,6 @@ def test_depths_are_millimetres_or_metres_and_a_lens_is_undistorted():
     image = np.zeros((1, 60), np.uint16)
     image[0, 41] = 2000
     for depths in (image, np.where(image, 2.0, np.nan)):
-        ((x, y, z),) = points_of_depth(depths, lens)
+        x, y, z = pixels_of_depth(depths, lens)[0][41]
         assert (y, z) == (0, 2)
         assert 100 * x / z * (1 + 0.1 * (x / z) ** 2) == pytest.approx(41)

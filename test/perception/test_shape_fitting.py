@@ -5,7 +5,7 @@ import pytest
 from support.depth_scenes import TableScene, example, image_of, noisy_depths, standing, table_at
 
 import blaze_ros
-from blaze_ros import BlazeError, points_from_depth, pose, without_flying_pixels
+from blaze_ros import BlazeError, points_from_depth, pose
 from blaze_ros.model.scene.shapes import Box, Cylinder
 
 CARTON = Box((0.05, 0.09, 0.1))
@@ -95,11 +95,15 @@ def test_flying_pixels_are_dropped_and_edges_and_wires_stay(scale):
     clean[:, :4] = clean[:, 9] = 600 * scale
     image = clean.copy()
     image[2, 4], image[3, 4], image[6, 1] = 700 * scale, 820 * scale, 570 * scale
-    filtered = without_flying_pixels(image)
-    assert filtered.dtype == image.dtype
-    np.testing.assert_array_equal(filtered, np.where(image == clean, clean, 0))
-    with pytest.raises(BlazeError, match="a depth image is an array"):
-        without_flying_pixels(image.ravel())
+    points = points_from_depth(image, (400, 400, 0, 0), np.eye(4))
+    np.testing.assert_allclose(points[:, 2], clean[image == clean] / (1000 * scale))
+
+
+def test_the_pixels_of_a_sparse_or_a_coarse_image_are_not_taken_for_flying():
+    rows, columns = np.indices((12, 12))
+    slope = 1 + 0.05 * rows + 0.08 * columns
+    assert len(points_from_depth(slope, (12, 12, 6, 6), np.eye(4))) == 144
+    assert len(points_from_depth(slope * (rows % 2) * (columns % 2), (400, 400, 6, 6), np.eye(4))) == 36
 
 
 def test_the_points_of_a_depth_image_are_those_of_its_mask_that_have_a_depth():

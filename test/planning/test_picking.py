@@ -9,7 +9,7 @@ from support.stepped_runtime import stepped_arm
 from support.tasks import checked, motions
 
 import blaze_ros
-from blaze_ros import BlazeError, Status, points_from_depth, pose, steps, without_flying_pixels
+from blaze_ros import BlazeError, Status, points_from_depth, pose, steps
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.scene.shapes import Box, Cylinder
 
@@ -120,7 +120,7 @@ FROM_ABOVE = {
 
 
 def cloud_of_two_things():
-    image = without_flying_pixels(image_of(TWO_THINGS)[0])
+    image = image_of(TWO_THINGS)[0]
     return image, points_from_depth(image, example()["INTRINSICS"], example()["CAMERA"])
 
 
