@@ -18,7 +18,7 @@ from blaze_ros.perception.kernels.range_images import (
     RangeImage,
     count_pixels,
     faces_in_view,
-    project,
+    project_points,
     rasterise,
 )
 
@@ -106,7 +106,7 @@ def face_views(points: Floats, kinds: Bytes, grid_from_camera: Floats, known: Fl
     for number, camera_from_face in enumerate(FACES):
         if not in_view >> number & 1:
             continue
-        projected, kept, bounds = project(points, kinds, as_frames(camera_from_face[None]))
+        projected, kept, bounds = project_points(points, kinds, as_frames(camera_from_face[None]))
         if not len(kept):
             continue
         pixel = _pixel_for(projected)

@@ -225,7 +225,9 @@ def test_an_arm_that_may_be_real_is_moved_only_after_a_yes(server, monkeypatch, 
         status=nothing | {"arm": arm, "mode": "holding"},
         stopping=None,
         command=lambda job: jobs.append(job) or Future(),
-        watch=SimpleNamespace(joints=lambda: dict(zip(robot.joint_names, RIGHT, strict=True)), scene=list, plan=list),
+        watch=SimpleNamespace(
+            joints=lambda: dict(zip(robot.joint_names, RIGHT, strict=True)), scene=list, plan=list, unseen=dict
+        ),
     )
     page = live_page.LivePage(server, link)
     page._show_plan(blaze_ros.plan(blaze_ros.load_problem({"start": RIGHT, "goal": LEFT})).trajectory)

@@ -46,7 +46,7 @@ def faces_in_view(points: Floats2) -> int:
 
 
 @kernel
-def project(points: Floats2, kinds: Bytes1, face: Floats3) -> tuple[Floats, Bytes, Floats]:
+def project_points(points: Floats2, kinds: Bytes1, face: Floats3) -> tuple[Floats, Bytes, Floats]:
     """The u, v and z (M, 3) of the points (N, 3) on a `face` (1, 4, 3), their kinds (M,), and their bounds.
 
     The bounds (2, 2) are the lowest u and v, and the highest. Outliers are left out.

@@ -55,7 +55,7 @@ LONG_TIME = 2.0  # s for the way to any of them
 LONG_ATTEMPTS = 4  # for one request
 MAX_ROUNDS = 5  # in a row without a look
 SURVEY_TARGETS = 4000
-MIN_SURVEY_GAIN = 0.004  # of the targets, for a further look
+MIN_SURVEY_GAIN = 0.001  # of the targets, for a further look
 
 
 class Look(NamedTuple):
