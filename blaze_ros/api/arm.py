@@ -231,12 +231,13 @@ class Arm:
             return request.message
 
     @contextmanager
-    def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
+    def servo(self, *, timeout: float = 0.25, slide: bool = True) -> Iterator[Servo]:
         """A context manager that yields a `Servo` for jogging the arm in real time. Leaving it brakes the arm.
 
-        Each command is followed for at most `timeout` [s].
+        Each command is followed for at most `timeout` [s]. Unless it may `slide` along obstacles and limits, the arm
+        keeps each command's direction.
         """
-        keys = self._parameters.keys.moveit_servo
+        keys = replace(self._parameters.keys.moveit_servo, slide=schema.validate(schema.flag, slide, ["slide"]))
         seconds = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
         unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
         with self._runtime.servoing(replace(keys, incoming_command_timeout=seconds, scale=unscaled)):

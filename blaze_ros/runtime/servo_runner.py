@@ -81,12 +81,12 @@ class ServoRunner:
     def robot(self) -> Robot:
         """The robot that the servo moves, with its fingers where the scene has them. Raises BlazeError."""
         robot = self._scene.robot_with(self._scene.newest.linkages)
-        group = self.keys.move_group_name
+        group = self.keys.group
         return robot.for_group(group) if group else robot
 
     def snapshot(self) -> SceneSnapshot:
         """The newest planning scene, with the servo's planning group. Raises BlazeError if an update has failed."""
-        return self._scene.snapshot(group=self.keys.move_group_name)
+        return self._scene.snapshot(group=self.keys.group)
 
     def command(self, command: ServoCommand, given: float) -> None:
         """Follow a servo `command`, such as a twist, in place of the last. `given` is its monotonic time [s]."""

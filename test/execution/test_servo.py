@@ -6,6 +6,7 @@ from support.contacts import Collider
 from support.rig import stop_at
 from support.servo import TABLE, D, ServoRig, block, twist
 
+from blaze_ros import pose
 from blaze_ros.execution.servo.commands import JointPositionCommand, JointVelocityCommand, PoseCommand
 from blaze_ros.execution.servo.status import ServoCode
 from blaze_ros.loop.messages import Reset
@@ -37,17 +38,60 @@ def test_a_twist_goes_straight_halts_before_a_table_slides_along_it_and_backs_aw
     start = rig.tool
     rig.run(2.5, down)
     assert rig.servo.status == (ServoCode.HALT_FOR_COLLISION, "bracelet_link is near table")
-    assert 0.02 < gap(rig, TABLE) < 0.035
+    assert 0.008 < gap(rig, TABLE) < 0.025
     np.testing.assert_allclose(rig.tool[:2], start[:2], atol=0.005)
 
     rig.run(1.0, lambda: twist(0, 0.2, -0.2))
     assert rig.tool[1, 3] - start[1, 3] > 0.15
-    assert 0.02 < gap(rig, TABLE) < 0.035
+    assert 0.008 < gap(rig, TABLE) < 0.025
     np.testing.assert_allclose(rig.tool[:3, :3], start[:3, :3], atol=0.005)
 
     rig.run(0.5, lambda: twist(0, 0, 0.2))
     assert gap(rig, TABLE) > 0.08
     assert rig.servo.status.code is ServoCode.NO_WARNING
+
+
+def test_without_sliding_a_twist_keeps_its_direction_and_can_go_along_the_table():
+    rig = ServoRig(TABLE, keys={"slide": False})
+    start = rig.tool[:3, 3]
+    rig.run(3.0, lambda: twist(0, 0.15, -0.15))
+    assert rig.servo.status.code is ServoCode.HALT_FOR_COLLISION
+    x, y, z = rig.tool[:3, 3] - start
+    assert (x, y) == pytest.approx((0, -z), abs=0.003)
+    rig.run(1.0, lambda: twist(0, -0.1, 0))
+    assert rig.tool[1, 3] - start[1] < y - 0.07
+
+
+def test_slowing_begins_at_the_proximity_threshold_and_spares_a_retreat():
+    rig = ServoRig(TABLE, keys={"scene_collision_proximity_threshold": 0.08})
+    while rig.servo.status.code is ServoCode.NO_WARNING:
+        rig.run(0.02, lambda: twist(0, 0, -0.05))
+    assert 0.075 < gap(rig, TABLE) < 0.095
+    near = gap(rig.run(2.0, lambda: twist(0, 0, -0.05)), TABLE)
+    assert 0.035 < near < 0.07
+    assert gap(rig.run(0.5, lambda: twist(0, 0, 0.05)), TABLE) > near + 0.018
+
+
+@pytest.mark.parametrize("kind", ["twist", "pose"])
+def test_a_turn_on_the_spot_stops_at_a_joint_limit_and_leaves_the_tool_there(kind):
+    rig = ServoRig(start=[0, 0.26, 3.14, -2.27, 0, 1.5, 1.57])
+    before = rig.tool
+    target = before.copy()
+    target[:3, :3] = pose((0, 0, 0), rpy=(0, -1.5, 0))[:3, :3] @ before[:3, :3]
+    rig.run(2.5, lambda: twist(0, 0, 0, 0, -0.8, 0) if kind == "twist" else PoseCommand(target, rig.now))
+    assert rig.servo.status.code is ServoCode.JOINT_BOUND
+    assert np.linalg.norm(rig.tool[:3, 3] - before[:3, 3]) < 0.003
+
+
+@pytest.mark.parametrize("values", [(0, 0, -0.1), (0, 0, 0, 0.5, 0, 0)])
+def test_a_twist_that_no_joint_can_give_says_so(values):
+    rig = ServoRig(start=np.zeros(7)).run(0.3, lambda: twist(*values))
+    assert rig.servo.status.code is ServoCode.HALT_FOR_SINGULARITY
+
+
+def test_the_velocity_override_slows_every_command():
+    rig = ServoRig(keys={"override_velocity_scaling_factor": 0.25}).run(0.5, jog(joint_1=0.8))
+    assert rig.physics.velocity[0] == pytest.approx(0.2, abs=0.005)
 
 
 def test_a_long_twist_keeps_its_line_and_its_speed():
@@ -61,7 +105,7 @@ def test_a_map_halts_the_arm_as_a_shape_does():
     cells = Voxels(np.array([[(x, -10, 9), (x + 1, 10, 10)] for x in range(15, 40)]), resolution=0.02)
     rig = ServoRig(Obstacle("<octomap>", (Solid(cells),))).run(2.5, down)
     assert rig.servo.status.code is ServoCode.HALT_FOR_COLLISION
-    assert 0.02 < gap(rig, TABLE) < 0.035
+    assert 0.008 < gap(rig, TABLE) < 0.025
 
 
 def test_the_certificate_alone_keeps_the_arm_clear(monkeypatch):

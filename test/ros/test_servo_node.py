@@ -9,7 +9,7 @@ from moveit_msgs.msg import ServoStatus
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from std_srvs.srv import SetBool, Trigger
-from support.gen3 import BASE, TOOL, A, B, changed, tool_position
+from support.gen3 import BASE, GEN3, TOOL, A, B, changed, tool_position
 from support.ros import box, diff, pose, request, waypoints
 from support.servo_messages import JOINTS, POSES, TWISTS, choose, hold, jog, plain_twist, twist, vector
 from support.stepped_system import stepped_system
@@ -64,6 +64,25 @@ def test_kinovas_twists_need_no_choice_and_turn_in_degrees(sim):
     np.testing.assert_allclose(tool_velocity(sim), [0, 0, -0.05], atol=0.002)
     hold(sim, plain_twist(angular=(0, 0, 20)), 0.5)
     assert np.abs(sim.states[-1].velocity).max() == pytest.approx(np.radians(20), rel=0.35)
+
+
+def test_kinovas_twists_turn_about_the_grippers_tool_point():
+    def tool_point():
+        return GEN3.urdf.link_pose(TOOL, user.position()[:7]) @ (0, 0, 0.12, 1)
+
+    with stepped_system(robot="gen3_2f85") as user:
+        before, flange = tool_point(), tool_position(user.position()[:7])
+        hold(user, plain_twist(angular=(30, 0, 0)), 0.8)
+        assert np.linalg.norm(tool_point() - before) < 0.004
+        assert np.linalg.norm(tool_position(user.position()[:7]) - flange) > 0.03
+
+
+def test_a_twist_without_a_frame_takes_the_configured_one_and_a_subgroup_must_exist(sim):
+    assert sim.set_parameter("servo_node", "moveit_servo.robot_link_command_frame", BASE).successful
+    assert "wrist" in sim.set_parameter("servo_node", "moveit_servo.active_subgroup", "wrist").reason
+    choose(sim, TWISTS)
+    hold(sim, twist((0, 0, 0.25), frame=""), 0.5)
+    np.testing.assert_allclose(tool_velocity(sim), [0, 0, 0.1], atol=0.003)
 
 
 def test_parameters_are_set_on_servo_node_while_it_runs(sim):
@@ -183,11 +202,9 @@ def test_an_obstacle_that_appears_halts_the_arm_and_a_refused_one_brakes_it(sim)
     assert "ghost" in statuses[-1].message
 
 
-def test_without_our_controller_the_status_says_so(planner):
-    statuses = choose(planner, JOINTS)
-    planner.publish("servo_node/delta_joint_cmds", jog(joint_1=1))
-    planner.pause(0.1)
-    assert "own controller" in statuses[-1].message
+def test_without_our_controller_the_name_servo_node_is_left_to_moveits_servo(planner):
+    planner.pause(0.2)
+    assert not planner.node.count_publishers("servo_node/status")
 
 
 def test_a_guided_path_is_replayed_through_execute_trajectory(pushed):

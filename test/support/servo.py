@@ -53,7 +53,9 @@ def _parameters(robot, actuators, clearance, jerk):
 class ServoRig:
     """`delay` gives the seconds that each step takes to reach the controller. `positions` are the true ones."""
 
-    def __init__(self, *obstacles, start=D, robot="gen3", actuators=False, clearance=0.0, jerk=None, **simulation):
+    def __init__(
+        self, *obstacles, start=D, robot="gen3", actuators=False, clearance=0.0, jerk=None, keys=None, **simulation
+    ):
         self.planned, controlled = _parameters(robot, actuators, clearance, jerk)
         self.robot = controlled.robot
         plant = controlled.setup.plant
@@ -65,7 +67,7 @@ class ServoRig:
         digests = model_digests(self.robot, controlled.settings)
         self.dispatcher = Dispatcher(self, Admission(self.robot, controlled.settings, plant), plant, digests)
         self.steps = ServoAdmission(self.dispatcher, controlled.tolerances, allows_guiding=True)
-        keys = self.planned.keys.moveit_servo
+        keys = replace(self.planned.keys.moveit_servo, **({"slide": True} | (keys or {})))
         self.servo = ServoMachine(
             self.planned, replace(keys, scale=replace(keys.scale, linear=np.inf, rotational=np.inf))
         )

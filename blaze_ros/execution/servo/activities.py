@@ -35,6 +35,7 @@ PROGRESS_TIMEOUT = 2.0  # s
 class ServoActivity(ServoCommand):
     """A servo command that runs until it `is_done`, such as hand guiding. `failure` says why it ended early."""
 
+    is_streamed = False
     is_done = False
     failure = ""
     needs_progress = False  # whether it fails once the arm is blocked

@@ -11,6 +11,8 @@ from blaze_ros.execution.servo.kernels.approaches import NEAR, Approaches, Appro
 from blaze_ros.execution.servo.status import ServoCode
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
+BLOCKED = 0.02  # of the desired progress, below which the arm halts; it would only creep
+MAX_MARGIN = 1e3  # in place of the infinite margin of a continuous joint
 MAX_RANGE = 0.15  # m; what is approached faster than this allows for is left to the certificate
 MAX_SPHERES = 2000
 KEPT_SPHERES = 48  # the most urgent of those
@@ -35,6 +37,11 @@ class Barrier(ABC):
     closing_rates: Floats
     slowed: ServoCode
     halted: ServoCode
+
+    def allowed_speeds(self, approach_time: float) -> Floats:
+        """The highest closing speeds (R,), at which no margin is used up within `approach_time` [s]."""
+        speeds: Floats = self.margins.clip(0.0, MAX_MARGIN) / approach_time
+        return speeds
 
     @abstractmethod
     def describe(self, row: int) -> str:
@@ -80,29 +87,46 @@ class LinearizedDynamics(NamedTuple):
 
 
 class CollisionBarrier(Barrier):
-    """The control barrier for collisions: covering spheres' distances [m] less their pairs' `stop_distances` (P,)."""
+    """The control barrier for collisions: covering spheres' distances [m] less their pairs' `stop_distances` (P,).
+
+    As in MoveIt Servo, an approach is also slowed exponentially from the `slowing_distances` (P,) [m] on.
+    """
 
     slowed = ServoCode.DECELERATE_FOR_COLLISION
     halted = ServoCode.HALT_FOR_COLLISION
 
-    def __init__(self, world: World, stop_distances: Floats) -> None:
+    def __init__(self, world: World, stop_distances: Floats, slowing_distances: Floats) -> None:
         self._world = world
-        self._stop_distances = stop_distances
+        self._slowing_distances = np.maximum(slowing_distances, stop_distances)
+        self._slowing_zones = self._slowing_distances - stop_distances
         rates = np.empty((MAX_SPHERES, len(world.robot.joint_names)))
-        self._found = Approaches(rates, np.empty(MAX_SPHERES), np.empty((MAX_SPHERES, 2), np.int64))
+        geometries = np.empty((MAX_SPHERES, 2), np.int64)
+        self._found = Approaches(rates, np.empty(MAX_SPHERES), geometries, np.empty(MAX_SPHERES, np.int64))
 
-    def update(self, q: Floats, travel: Floats) -> None:
-        """Compute the most urgent distance margins at q (n,), for joints that are about to move by `travel` (n,)."""
+    def update(self, q: Floats, travel: Floats, tool_travel: float) -> None:
+        """Compute the most urgent distance margins at q (n,), for joints that are about to move by `travel` (n,).
+
+        That moves the tool by `tool_travel` [m].
+        """
         world = self._world
         ranges = np.minimum(world.pair_lever_arms @ np.abs(travel) + NEAR, MAX_RANGE)
         frames = world.mechanism.frames(q[:, None])[0]
-        query = ApproachQuery(self._stop_distances, ranges, travel)
+        query = ApproachQuery(self._slowing_distances, ranges, travel)
         count = find_approaches(world.mechanism.chain, world.collision_data, frames, query, self._found)
-        closing_rates, margins = self._found.closing_rates[:count], self._found.margins[:count]
+        closing_rates = self._found.closing_rates[:count]
+        zones = self._slowing_zones[self._found.pairs[:count]]
+        margins = self._found.margins[:count] + zones
         kept = _most_urgent(closing_rates, margins, travel)
         self.closing_rates = closing_rates[kept]
         self.margins = margins[kept]
-        self._pairs = self._found.geometries[kept]
+        self._pairs = self._found.geometries[:count][kept]
+        depths = 1 - self.margins.clip(min=0.0) / np.maximum(zones[kept], 1e-9)
+        full_travels = np.maximum(self.closing_rates @ travel, tool_travel)
+        self._slowed_travels = np.where(depths > 0, BLOCKED ** depths.clip(min=0.0) * full_travels, np.inf)
+
+    def allowed_speeds(self, approach_time: float) -> Floats:
+        """The highest closing speeds (R,) [m/s]. `approach_time` [s] is the time that the updated travel takes."""
+        return np.minimum(super().allowed_speeds(approach_time), self._slowed_travels / approach_time)
 
     def describe(self, row: int) -> str:
         """The servo's status message, which names the two bodies of the collision margin at the index `row`."""

@@ -1,5 +1,6 @@
 """One version of the planning scene, prepared for checking the servo's steps."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.control.online_trajectory import usable_acceleration
-from blaze_ros.execution.servo.barriers import CollisionBarrier
+from blaze_ros.execution.servo.barriers import BLOCKED, CollisionBarrier
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
 from blaze_ros.model.arrays import Floats
@@ -21,6 +22,8 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 
 ACCELERATION_USE = 0.92  # the rest is for the feedback, after a quick change of the acceleration
+# Of a proximity threshold. MoveIt Servo slows exponentially to 0.001 at contact, and so to BLOCKED at this distance.
+HALTING_SHARE = 1 - math.log(BLOCKED) / math.log(0.001)
 ESCAPE_DISTANCE = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
 
 
@@ -34,7 +37,7 @@ class CollisionContext:
 
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
         self.world = World(robot, scene, settings)
-        self.barrier = CollisionBarrier(self.world, _stop_distances(self.world, keys))
+        self.barrier = CollisionBarrier(self.world, *_stop_and_slowing_distances(self.world, keys))
         by_jerk = settings.limits.jerk * RAMP * MILLISECOND / 2  # a step may reverse the acceleration within one ramp
         by_torque = usable_acceleration(settings.limits, settings.actuators)
         self.acceleration = ACCELERATION_USE * np.minimum(by_torque, by_jerk)
@@ -87,13 +90,13 @@ def with_allowed_pairs(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
     return replace(scene, contacts=replace(scene.contacts, pairs=allowed))
 
 
-def _stop_distances(world: World, keys: ServoKeys) -> Floats:
-    """The gap (P,) at which each pair's approach ends [m]. A pair with a margin of its own gets just that."""
+def _stop_and_slowing_distances(world: World, keys: ServoKeys) -> tuple[Floats, Floats]:
+    """The gaps (P,) [m] at which each pair's approach ends, and begins to be slowed. A pair's own margin is both."""
     data = world.collision_data
     is_own_body = data.pairs[:, 1] < len(world.geometry.bodies)
     thresholds = np.where(
         is_own_body, keys.self_collision_proximity_threshold, keys.scene_collision_proximity_threshold
     )
     asked = thresholds * world.geometry.has_tracking_margin
-    stop_distances: Floats = data.clearances + np.maximum(asked, world.floor_margins + 2 * LEEWAY)
-    return stop_distances
+    stop_distances = data.clearances + np.maximum(HALTING_SHARE * asked, world.floor_margins + 2 * LEEWAY)
+    return stop_distances, data.clearances + asked

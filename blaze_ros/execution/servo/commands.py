@@ -22,6 +22,9 @@ SAME_DIRECTION = 0.9999  # the cosine between two twists
 SLIDING_FRICTION = 0.05  # of its speed, with which a deflected tool is drawn back to its line
 MAX_CORRECTION_RATE = 1.0  # rad/s
 DAMPING = 0.005  # of the Jacobian's inverse
+TURN_RADIUS = 0.05  # m; a twist about an axis that passes nearer to the tool is a turn on the spot
+POSITION_WEIGHT = 100.0  # in such a turn, of the tool's position against its orientation
+MIN_ACHIEVED = 0.02  # of a twist
 TARGET_DELAY = 0.02  # s at most by which moving targets are followed late, to pass smoothly from one to the next
 MAX_TARGET_INTERVAL = 0.3  # s between two that are still taken for one motion
 
@@ -48,12 +51,17 @@ class ServoState(NamedTuple):
 class DesiredVelocity(NamedTuple):
     """A desired joint `velocity` (n,), and the mask of `joints` (n,) that may deviate to slide along an obstacle.
 
-    If the tool's `jacobian` (6, n) is given, a deviation is measured by the tool's velocity.
+    Attributes:
+        jacobian: The tool's (6, n). If it is given, a deviation is measured by the tool's velocity.
+        is_turn: Whether the tool is to turn on the spot. It then never deviates, which would carry it away.
+        is_achievable: Whether the joints can give the tool any notable part of the twist that is asked for.
     """
 
     velocity: Floats
     joints: Flags
     jacobian: Floats | None = None
+    is_turn: bool = False
+    is_achievable: bool = True
 
 
 class ServoCommand(ABC):
@@ -61,13 +69,15 @@ class ServoCommand(ABC):
 
     Attributes:
         is_zero: Whether it asks for no motion, wherever the arm is.
-        may_slide: Whether an obstacle may deflect the motion, rather than only slow it.
+        is_streamed: Whether it comes from a stream of commands, to which `slide` and the velocity override apply.
+        may_slide: Whether an obstacle may deflect a motion that is not streamed, rather than only slow it.
         is_guided: Whether a hand leads the arm, so that a push is not treated as a contact.
         guard: The force on the tool that ends a guarded move.
         touch: The names of the obstacles that the tool may touch.
     """
 
     is_zero = False
+    is_streamed = True
     may_slide = True
     is_guided = False
     guard: ForceGuard | None = None
@@ -235,8 +245,12 @@ def joint_velocity_for(state: ServoState, twist: Floats) -> DesiredVelocity:
     """The joint velocity for a tool `twist` (6,), by damped least squares on the Jacobian a moment ahead."""
     joints = state.tool.joints & ~state.robot.locked_joints
     jacobian = state.tool.jacobian(state.q + RESPONSE_TIME * state.v) * joints
-    velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian
-    return DesiredVelocity(velocity, joints, jacobian)
+    is_turn = math.hypot(*twist[:3]) < TURN_RADIUS * math.hypot(*twist[3:])
+    # Less damping of the linear rows gives them priority where the arm cannot do both.
+    damping = np.repeat([DAMPING / POSITION_WEIGHT if is_turn else DAMPING, DAMPING], 3)
+    velocity = np.linalg.solve(jacobian @ jacobian.T + np.diag(damping**2), twist) @ jacobian
+    is_achievable = twist @ jacobian @ velocity >= MIN_ACHIEVED * (twist @ twist)
+    return DesiredVelocity(velocity, joints, jacobian, is_turn, bool(is_achievable))
 
 
 def _at_most(vector: Floats, length: float) -> Floats:

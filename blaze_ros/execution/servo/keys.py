@@ -13,6 +13,7 @@ DEFAULT_REPLAY_SPEED = 0.25  # m/s of the tool
 GUARD_FORCES = (5.0, 10.0, 40.0)  # N
 GUARD_SPEEDS = (0.001, 0.02, 0.1)  # m/s
 GUARD_DISTANCES = (0.001, 0.1, 2.0)  # m
+MIN_OVERRIDE = 0.01  # as in MoveIt Servo
 _DISTANCE = schema.number(0, 0.5)
 _CONDITION = schema.number(1)
 
@@ -46,6 +47,16 @@ class ServoKeys:
     """The parameters under `moveit_servo`."""
 
     move_group_name: str = key(schema.text, default="", about="The group that is moved. Empty for the arm.")
+    active_subgroup: str = key(schema.text, default="", about="A group that is moved in its place, if any.")
+    slide: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether the arm slides along an obstacle or a limit. Otherwise a command keeps its direction.",
+    )
+    override_velocity_scaling_factor: float = key(
+        schema.number(0, 1), default=0.0, about="A factor on the speed of every command. Below 0.01 there is none."
+    )
+    robot_link_command_frame: str = key(schema.text, default="", about="The frame of a twist that names none.")
     command_in_type: str = key(
         schema.one_of(["unitless", "speed_units"], "type"),
         default="unitless",
@@ -65,7 +76,7 @@ class ServoKeys:
     scene_collision_proximity_threshold: float = key(
         _DISTANCE,
         default=0.02,
-        about="How far beyond its clearance an obstacle halts the arm [m].",
+        about="How far beyond its clearance an obstacle begins to slow the arm [m]. It halts at 43 % of that.",
     )
     self_collision_proximity_threshold: float = key(
         _DISTANCE, default=0.01, about="The same for the arm's own links [m]."
@@ -87,9 +98,21 @@ class ServoKeys:
     guarded_move: GuardedMoveKeys = group_key(GuardedMoveKeys, about="Moving until the tool meets a force.")
     replay_speed: float = key(schema.POSITIVE, default=DEFAULT_REPLAY_SPEED, about="The tool's on a guided path [m/s].")
 
+    @property
+    def group(self) -> str:
+        """The name of the planning group that the servo moves, or "" for the arm."""
+        return self.active_subgroup or self.move_group_name
+
+    @property
+    def velocity_scale(self) -> float:
+        """The factor on the speed of every command."""
+        return self.override_velocity_scaling_factor if self.override_velocity_scaling_factor >= MIN_OVERRIDE else 1.0
+
     def checked(self, robot: Robot) -> "ServoKeys":
         """These parameters, once checked. Raises BlazeError unless they agree with each other and with the robot."""
         joints = len(robot.joint_names)
+        if self.active_subgroup:
+            robot.group(self.active_subgroup)
         if len(self.joint_limit_margins) not in (1, joints):
             raise BlazeError(f"{GROUP}.joint_limit_margins: expected 1 or {joints} numbers")
         if self.lower_singularity_threshold >= self.hard_stop_singularity_threshold:

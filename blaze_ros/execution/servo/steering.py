@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
-from blaze_ros.execution.servo.barriers import Barrier, SingularityBarrier
+from blaze_ros.execution.servo.barriers import BLOCKED, Barrier, SingularityBarrier
 from blaze_ros.execution.servo.commands import DesiredVelocity
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.model.arrays import Floats
 
 JOINT_WEIGHT = 0.05  # m/s of the tool's error that count as much as 1 rad/s of a joint's
-BLOCKED = 0.02  # of the desired progress, below which the arm halts; it would only creep sideways
-MAX_MARGIN = 1e3  # in place of the infinite margin of a continuous joint
 
 
 def steer(
@@ -23,14 +21,14 @@ def steer(
     No barrier's margin may be used up within `approach_time` [s]. If none binds, the desired array itself is returned.
     """
     closing_rates = np.vstack([barrier.closing_rates for barrier in barriers])
-    allowed = np.concatenate([barrier.margins for barrier in barriers]).clip(0.0, MAX_MARGIN) / approach_time
+    allowed = np.concatenate([barrier.allowed_speeds(approach_time) for barrier in barriers])
     excess = closing_rates @ desired.velocity - allowed
     if not excess.max() > 0:
         return desired.velocity, _near_singularity(desired, barriers)
     fractions = np.where(excess > 0, allowed / np.maximum(excess + allowed, 1e-12), 1.0)
     progress = float(fractions.min())
     velocity = progress * desired.velocity
-    if may_slide:
+    if may_slide and not desired.is_turn:
         velocity, progress = _slide(desired, closing_rates, excess) or (velocity, progress)
     is_halted = progress < BLOCKED
     row = int(fractions.argmin())

@@ -22,6 +22,7 @@ ESCAPE_SPEED_USE = 0.05  # of it, while something is within its clearance
 # A step that fails halves the next one's speed, or for a torque its acceleration. Each that passes wins some back.
 MIN_SPEED_SCALE = 1 / 64
 RECOVERY = 1.1
+UNACHIEVABLE = ServoStatus(ServoCode.HALT_FOR_SINGULARITY, "from this posture, no joint moves the tool that way")
 TORQUES = (Violation.TORQUE, Violation.COMMANDED_TORQUE)
 
 
@@ -50,7 +51,7 @@ class Stepper:
             self._rested_at = start.position
         desired = command.desired_velocity(state)
         if not desired.velocity.any():
-            return StepResult(None, ServoStatus())
+            return StepResult(None, ServoStatus() if desired.is_achievable else UNACHIEVABLE)
         if context.is_escaping:
             context.find_escape_contacts(start.position)
         dynamics = LinearizedDynamics.at(context.world, start.position, start.velocity)
@@ -82,13 +83,19 @@ class Stepper:
         command: ServoCommand,
     ) -> tuple[Floats, ServoStatus]:
         max_speeds = (ESCAPE_SPEED_USE if context.is_escaping else SPEED_USE) * context.world.limits.velocity
-        desired = desired._replace(velocity=_within(desired.velocity, max_speeds))
-        context.barrier.update(state.q, context.approach_time * desired.velocity)
+        scale = state.keys.velocity_scale if command.is_streamed else 1.0
+        desired = desired._replace(velocity=_within(scale * desired.velocity, max_speeds))
+        travel = context.approach_time * desired.velocity
+        jacobian = state.tool.jacobian(state.q) if desired.jacobian is None else desired.jacobian
+        context.barrier.update(state.q, travel, tool_travel=math.hypot(*jacobian[:3] @ travel))
         barriers: list[Barrier] = [context.barrier, JointLimitBarrier(context.world, state, dynamics)]
         if desired.jacobian is not None and (singularity := SingularityBarrier.if_near(state, desired.joints)):
             barriers.append(singularity)
-        velocity, status = steer(desired, barriers, context.approach_time, may_slide=command.may_slide)
-        if velocity is not desired.velocity:
+        may_slide = state.keys.slide if command.is_streamed else command.may_slide
+        velocity, status = steer(desired, barriers, context.approach_time, may_slide=may_slide)
+        if velocity is desired.velocity:
+            return velocity, status if desired.is_achievable else UNACHIEVABLE
+        if may_slide:
             command.note_deflection()
         return _within(velocity, max_speeds), status
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats, unit
-from blaze_ros.model.poses import invert, move_points, pose_from
+from blaze_ros.model.poses import invert, make_pose, move_points, pose_from
 from blaze_ros.model.robot.robot import Robot
 
+KORTEX_TOOL_OFFSETS = {"robotiq_85_base_link": 0.12, "robotiq_140_base_link": 0.2}  # m from the flange
 GRASP_LINK = "grasp_link"  # midway between the pads of a built-in gripper
 PAD_TRAVEL = 0.8  # of the furthest that any link travels; knuckles travel less
 STROKE_SAMPLES = 17
@@ -57,6 +58,14 @@ class Fingers:
 def grasp_link(robot: Robot) -> str:
     """The name of the link that carries objects by default: the one between the pads, or else the tool link."""
     return next((link for link in robot.urdf.links if link.endswith(GRASP_LINK)), robot.tool_link)
+
+
+def kortex_tool_frame(robot: Robot) -> Floats:
+    """The pose (4, 4) in the tool link of the frame that a Kinova arm turns its tool about, given its gripper."""
+    links = robot.urdf.links
+    offsets = [offset for base, offset in KORTEX_TOOL_OFFSETS.items() if any(link.endswith(base) for link in links)]
+    is_flange = robot.tool_link.endswith("end_effector_link")
+    return make_pose((0.0, 0.0, offsets[0] if offsets and is_flange else 0.0))
 
 
 @lru_cache(maxsize=8)

@@ -10,6 +10,7 @@ from blaze_ros.execution.servo.activities import GuardedMove
 from blaze_ros.execution.servo.keys import GROUP, ServoKeys
 from blaze_ros.formats.schema import MAX_NUMBER
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.fingers import kortex_tool_frame
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.ros.convert.messages import pose_of, xyz
@@ -30,8 +31,9 @@ def twist_command(message: TwistStamped, keys: ServoKeys, frames: Frames, base: 
         twist = _unitless(twist) * scales
     else:
         twist /= np.maximum(np.linalg.norm(twist, axis=1, keepdims=True) / scales, 1.0)
-    link, link_from_frame = frames.anchor(message.header.frame_id)
-    is_base = message.header.frame_id.lstrip("/") == base  # as in MoveIt, which transforms no twist from there
+    frame = message.header.frame_id or keys.robot_link_command_frame
+    link, link_from_frame = frames.anchor(frame)
+    is_base = frame.lstrip("/") == base  # as in MoveIt, which transforms no twist from there
     about_frame = not (keys.apply_twist_commands_about_ee_frame or is_base)
     return commands.TwistCommand(twist.ravel(), link, link_from_frame, about_frame=about_frame)
 
@@ -39,7 +41,7 @@ def twist_command(message: TwistStamped, keys: ServoKeys, frames: Frames, base: 
 def kortex_twist_command(message: Twist, robot: Robot) -> commands.ServoCommand:
     """The servo command for a Twist as ros2_kortex takes it: in the tool frame, in m/s and degrees per second."""
     twist = _finite(np.append(xyz(message.linear), np.radians(xyz(message.angular))))
-    return commands.TwistCommand(twist, robot.tool_link, np.eye(4))
+    return commands.TwistCommand(twist, robot.tool_link, kortex_tool_frame(robot), about_frame=True)
 
 
 def jog_command(message: JointJog, keys: ServoKeys, robot: Robot) -> commands.ServoCommand:

@@ -15,7 +15,7 @@ from blaze_ros.collision.kernels.distances import (
 from blaze_ros.collision.kernels.margins import push_slopes
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints2
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2
 from blaze_ros.kernels.vectors import rotate, scale, to_parent
 from blaze_ros.model.arrays import Floats
 
@@ -35,11 +35,15 @@ class ApproachQuery(NamedTuple):
 
 
 class Approaches(NamedTuple):
-    """Output arrays for R nearby spheres: closing speed per unit joint speed (R, n), margin (R,) [m], geometries."""
+    """Output arrays for R nearby spheres: closing speed per unit joint speed (R, n), margin (R,) [m], and more.
+
+    `geometries` (R, 2) are the two that are near each other, and `pairs` (R,) the collision pair that they belong to.
+    """
 
     closing_rates: Floats2
     margins: Floats1
     geometries: Ints2
+    pairs: Ints1
 
 
 @inlined
@@ -76,6 +80,7 @@ def _add_spheres(
         out.margins[row] = gap - query.stop_distances[pair]
         out.geometries[row, 0] = geometry_pair[0]
         out.geometries[row, 1] = other
+        out.pairs[row] = pair
         if _matters(out.closing_rates[row], out.margins[row], query.travel):
             row += 1
         leaf += 1
