@@ -71,6 +71,9 @@
     # What plans minimise: smooth, effort or time. A request's planner_id overrides it.
     cost: smooth
 
+    # The pipeline of a request that names none. With pilz_industrial_motion_planner, it must ask for PTP, LIN or CIRC.
+    default_planning_pipeline: blaze
+
     # Whether trajectories carry torques. ros2_controllers rejects them on a position interface.
     publish_effort: false
 
@@ -139,6 +142,14 @@
     moveit_servo:
       # The group that is moved. Empty for the arm.
       move_group_name: ""
+      # A group that is moved in its place, if any.
+      active_subgroup: ""
+      # Whether the arm slides along an obstacle or a limit. Otherwise a command keeps its direction.
+      slide: false
+      # A factor on the speed of every command. Below 0.01 there is none.
+      override_velocity_scaling_factor: 0.0
+      # The frame of a twist that names none.
+      robot_link_command_frame: ""
       # unitless for commands from -1 to 1, or speed_units for m/s and rad/s.
       command_in_type: unitless
       # The speeds of commands.
@@ -157,7 +168,7 @@
       max_expected_latency: 0.1
       # For how long a command counts [s].
       incoming_command_timeout: 0.1
-      # How far beyond its clearance an obstacle halts the arm [m].
+      # How far beyond its clearance an obstacle begins to slow the arm [m]. It halts at 43 % of that.
       scene_collision_proximity_threshold: 0.02
       # The same for the arm's own links [m].
       self_collision_proximity_threshold: 0.01

@@ -14,7 +14,7 @@ CONTROLLERS = "moveit_simple_controller_manager"
 JOINT_LIMITS = "robot_description_planning"
 # The beginnings of the names that have no meaning here.
 IDLE = (
-    *("robot_description_kinematics", "planning_pipelines", "default_planning_pipeline", "planning_plugin"),
+    *("robot_description_kinematics", "planning_pipelines", "planning_plugin"),
     *("ompl", "chomp", "stomp", "pilz", "request_adapters", "response_adapters", "planner_configs", "move_group"),
     *("moveit_", "trajectory_execution", "allow_trajectory_execution", "capabilities", "disable_capabilities"),
     *("publish_planning_scene", "publish_geometry_updates", "publish_state_updates", "publish_transforms_updates"),

@@ -28,6 +28,7 @@ class MotionRequest:
         velocity_scale, acceleration_scale: Fractions of the joint limits. Of these and a problem's, the lesser hold.
         speed_cap: A limit on the speed of one link.
         cost: What the planner minimises, if that is not the problem's own cost.
+        is_exact: Whether the motion ends at the centre of its goal's tolerances, as with Pilz's planners.
     """
 
     group: str
@@ -38,6 +39,7 @@ class MotionRequest:
     acceleration_scale: float = 1.0
     speed_cap: SpeedCap | None = None
     cost: str | None = None
+    is_exact: bool = False
 
     def constrain(self, problem: Problem) -> Problem:
         """A copy of a problem with this request's group, limits, path constraints and cost. Raises Refusal."""
@@ -62,5 +64,7 @@ class MotionRequest:
             check_finger_stays(problem.robot, *finger_range)
         urdf = problem.robot.urdf
         choices = [goal.in_base(urdf, problem.start.position) for goal in self.goals]
-        goals = goals_among(choices, path=self.path, urdf=urdf, limits=problem.settings.limits, start=problem.start)
+        limits = problem.settings.limits
+        start = problem.start
+        goals = goals_among(choices, path=self.path, urdf=urdf, limits=limits, start=start, is_exact=self.is_exact)
         return problem.towards(*goals)

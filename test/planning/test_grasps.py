@@ -79,6 +79,13 @@ def test_the_fraction_is_how_far_the_motion_gets(keys, offset, words):
     np.testing.assert_allclose(moves[-1, :3, 3], reach.fraction * np.array(offset), atol=1e-6)
 
 
+def test_the_fraction_counts_waypoints_however_long_the_way_to_each():
+    problem = make_problem(start=DOWN, obstacles=[WALL | {"position": [0.55, 0.3, 0.35]}])
+    reach, moves = straight(problem, (0, 0, 0), (0, 0.01, 0), (0, 0.5, 0), (0, 0.51, 0))
+    assert reach.fraction == pytest.approx((2 + (moves[-1, 1, 3] - 0.01) / 0.49) / 4, abs=1e-4)
+    assert "to waypoint 2" in reach.cause
+
+
 def test_a_heavy_load_and_a_cap_on_speed_each_slow_a_straight_move():
     free = straight(make_problem(start=DOWN), (0, 0, 0.15))[0].trajectory
     load = {"attached": [{"sphere": 0.02, "mass": 3.8}]}

@@ -64,6 +64,20 @@ def test_a_detector_that_still_sees_a_held_object_blocks_nothing(sim):
     sim.publish("collision_object", box("rod", SIZE, tool_position(A)))
     assert sim.plan(B).error_code.val == Codes.SUCCESS
     assert "The robot holds 'rod'" in sim.output()
+    assert not sim.scene().world.collision_objects
+
+
+def test_another_object_with_a_held_ones_id_is_avoided_until_it_is_removed(sim):
+    assert sim.apply(diff(attached=[rod()]))
+    sim.publish("collision_object", box("rod", SIZE, tool_position(B)))
+    assert "rod (not held)" in sim.plan(B).error_code.message
+    assert sim.apply(diff(removal("rod")))
+    assert sim.plan(B).error_code.val == Codes.SUCCESS
+
+    assert sim.apply(diff(box("rod", SIZE, tool_position(B))))
+    assert sim.apply(diff(attached=[held(removal("rod"))]))
+    assert sim.apply(diff(box("rod", SIZE, (0, 0, 2))))
+    assert [entry.id for entry in sim.scene().world.collision_objects] == ["rod"]
 
 
 def test_a_trajectory_that_is_only_too_fast_is_slowed_just_enough(sim):

@@ -46,14 +46,52 @@ def fingers(position):
     return request(joint_goal([KNUCKLE], [position]), group_name="gripper")
 
 
-def test_ptp_is_straight_in_the_joints_or_fails_but_only_on_its_pipeline(planner):
+def test_ptp_is_straight_in_the_joints_or_fails_on_any_pipeline(planner):
     goal = changed(B, joint_4=1.0)
     travel = reference.follow(planned(planner, pilz("PTP", goal, A)))[1] - A
     np.testing.assert_allclose(travel, np.outer(travel[:, 0] / 1.6, goal - A), atol=1e-8)
     assert planner.apply(diff(WALL))
-    code = planner.move(pilz("PTP", B, A), plan_only=True).error_code
-    assert (code.val, "wall" in code.message) == (Codes.INVALID_MOTION_PLAN, True)
-    planned(planner, request(B, A, planner_id="PTP"))
+    for pipeline in (PILZ, ""):
+        code = planner.move(pilz("PTP", B, A, pipeline_id=pipeline), plan_only=True).error_code
+        assert (code.val, "wall" in code.message) == (Codes.INVALID_MOTION_PLAN, True)
+
+
+@pytest.mark.parametrize("turn", [-3.6, 2 * np.pi, 0.04])
+def test_ptp_ends_at_the_very_numbers_of_its_goal_whatever_the_tolerance(planner, turn):
+    goal = changed(D, joint_7=turn)
+    asked = pilz("PTP", goal, D)
+    for joint in asked.goal_constraints[0].joint_constraints:
+        joint.tolerance_above = joint.tolerance_below = 0.05
+    np.testing.assert_allclose(planned(planner, asked).positions[-1], goal, atol=1e-9)
+
+
+def test_an_executed_ptp_turns_the_long_way_round(sim):
+    goal = changed(A, joint_7=A[6] + 3.5)
+    assert sim.move(pilz("PTP", goal)).error_code.val == Codes.SUCCESS
+    np.testing.assert_allclose(sim.position(), goal, atol=1e-3)
+
+
+@pytest.mark.parametrize(("planner_id", "distance"), [("PTP", 0.1), ("PTP", 0.005), ("LIN", 0.005)])
+def test_a_pose_goal_is_met_at_the_centre_of_its_region(planner, planner_id, distance):
+    goal = beside(D, (0, distance, 0))
+    region = goal.position_constraints[0].constraint_region.primitives[0]
+    region.dimensions = [0.02] * len(region.dimensions)
+    end = planned(planner, pilz(planner_id, goal, D)).positions[-1]
+    np.testing.assert_allclose(tool_position(end) - tool_position(D), (0, distance, 0), atol=1e-4)
+
+
+@pytest.mark.parametrize("field", ["max_velocity_scaling_factor", "max_acceleration_scaling_factor"])
+def test_a_forgotten_or_too_large_factor_is_refused_by_name(planner, field):
+    for planner_id, factor in (("PTP", 0.0), ("LIN", 0.0), ("LIN", 1.5)):
+        code = planner.move(pilz(planner_id, B, A, **{field: factor}), plan_only=True).error_code
+        assert (code.val, field in code.message) == (Codes.INVALID_MOTION_PLAN, True)
+
+
+def test_with_pilz_as_the_default_pipeline_a_request_must_name_its_planner():
+    with stepped_system("none", default_planning_pipeline=PILZ) as planner:
+        assert "needs the planner_id PTP" in planner.move(request(B, A), plan_only=True).error_code.message
+        assert "needs the planner_id PTP" in plan_sequence(planner, item(request(B, A))).error_code.message
+        planned(planner, request(B, A, pipeline_id="ompl"))
 
 
 @pytest.mark.parametrize("goal", [beside(D, (0, 0.3, 0)), changed(D, joint_1=0.5)], ids=["pose", "joints"])
@@ -127,7 +165,7 @@ def test_a_sequence_blends_lines_and_goes_round_obstacles_in_its_free_items(plan
     assert blended.duration < stopping.duration - 0.1
     wall = {"box": [0.4, 0.02, 0.45], "position": [0.6, 0, 0.225]}
     assert not reference.faults(make_problem(obstacles=[wall]), blended)
-    response = plan_sequence(planner, item(lift), item(request(B, pipeline_id=PILZ, planner_id="PTP")))
+    response = plan_sequence(planner, item(lift), item(pilz("PTP", B)))
     assert response.error_code.message.startswith("items[1]: ")
     assert not response.planned_trajectories
 
@@ -151,7 +189,8 @@ def test_a_bad_sequence_names_its_item(planner, radii, second_start, code, words
 @pytest.mark.parametrize("planner_id", ["LIN", "PTP", ""])
 def test_a_goal_in_the_tools_frame_counts_from_where_its_item_begins(planner, planner_id):
     goal = tool_goal([0.0, 0.0, -0.05], [0.0, 0.0, 0.0, 1.0], frame=TOOL)
-    answer = plan_sequence(planner, item(pilz(planner_id, goal, start=D)), item(pilz(planner_id, goal)))
+    first, second = (item(pilz(planner_id, goal, start, pipeline_id="")) for start in (D, None))
+    answer = plan_sequence(planner, first, second)
     (run,) = answer.planned_trajectories
     expected = GEN3.urdf.link_pose(TOOL, np.array(D, float)) @ (0, 0, -0.1, 1)
     np.testing.assert_allclose(tool_position(trajectory_of(run).positions[-1]), expected[:3], atol=0.001)

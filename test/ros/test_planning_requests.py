@@ -135,8 +135,10 @@ def test_a_goal_quaternion_is_normalised(planner, scale):
     assert GEN3.urdf.link_pose(TOOL, end) == pytest.approx(np.array(expected), abs=1e-4)
 
 
-def test_a_moving_start_keeps_its_velocity_and_the_limits(planner):
-    trajectory = planner.planned(B, state(A, velocity=[0.5, 0, 0, 0, 0, 0, 0]))
+def test_a_moving_start_keeps_its_velocity_only_for_our_own_pipeline(planner):
+    moving = state(A, velocity=[0.5, 0, 0, 0, 0, 0, 0])
+    assert not planner.planned(B, moving).velocities[0].any()
+    trajectory = planner.planned(B, moving, pipeline_id="blaze")
     assert trajectory.velocities[0, 0] == 0.5
     _, v, a = dense(trajectory)
     assert (np.abs(v) <= GEN3.limits.velocity).all()

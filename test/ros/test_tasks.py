@@ -108,12 +108,17 @@ def test_a_cartesian_path_is_straight_and_its_fraction_is_honest(sim):
         ({"waypoints": [pose()] * 10_001}, "at most 10,000"),
         ({"waypoints": [pose((1e5, 0, 0))]}, "steps"),
         ({"waypoints": [pose((0, 0, math.nan))]}, "finite"),
-        ({"start_state": state(D, np.ones(7))}, "at rest"),
     ],
 )
 def test_a_bad_cartesian_request_is_refused(planner, fields, words):
     answer = planner.call(GetCartesianPath, "compute_cartesian_path", **cartesian([(0, 0, 0.1)]) | fields)
     assert (answer.fraction, words in answer.error_code.message) == (0, True), answer.error_code.message
+
+
+def test_a_cartesian_path_begins_at_rest_whatever_the_start_states_velocity(planner):
+    asked = cartesian([(0, 0, 0.1)]) | {"start_state": state(D, np.ones(7))}
+    answer = planner.call(GetCartesianPath, "compute_cartesian_path", **asked)
+    assert (answer.fraction, trajectory_of(answer.solution).velocities[0].any()) == (1, False)
 
 
 def test_meshes_planes_and_cones_are_avoided_moved_and_read_back(planner):

@@ -10,7 +10,8 @@ PILZ = "pilz_industrial_motion_planner"
 
 
 def pilz(planner_id, *arguments, **fields):
-    return ros.request(*arguments, pipeline_id=PILZ, planner_id=planner_id, **fields)
+    usual = {"pipeline_id": PILZ, "max_acceleration_scaling_factor": 1.0}
+    return ros.request(*arguments, planner_id=planner_id, **(usual | fields))
 
 
 def beside(q, offset):

@@ -18,7 +18,7 @@ from blaze_ros.model.scene.displacement import place_of_taking
 from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
-from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.model.scene.shapes import Solid, are_overlapping
 from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 
 MAX_PADDING = 10.0  # m
@@ -136,6 +136,8 @@ class PlanningScene:
 
     def remove(self, name: str) -> None:
         """Remove a world object by name, with its colour, mass, allowed collisions and margins."""
+        if namesake_of(name) in self.objects:
+            self.remove(namesake_of(name))
         if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
             self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
             return
@@ -146,6 +148,21 @@ class PlanningScene:
         self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
         self.masses = {other: mass for other, mass in self.masses.items() if other != name}
         self._forget({name})
+
+    def drop_namesake(self, name: str, base_from_link: Floats | None = None) -> bool:
+        """Remove the world's namesake of an object, and return whether there was one.
+
+        Given the pose (4, 4) of the link that holds the object, only a namesake that overlaps it is removed.
+        """
+        namesake = self.objects.get(namesake_of(name))
+        if namesake is None:
+            return False
+        if base_from_link is not None:
+            held = self.held[name].body.moved(base_from_link)
+            if not are_overlapping(held.obstacle.solids, namesake.obstacle.solids):
+                return False
+        self.remove(namesake.name)
+        return True
 
     def remove_all(self) -> None:
         """Remove all world objects, with their colours, masses, allowed collisions and margins."""
@@ -340,6 +357,11 @@ class PlanningScene:
 
     def _lift_refusals(self, kinds: Collection[ScenePartKind]) -> None:
         self.refused = {part: cause for part, cause in self.refused.items() if part.kind not in kinds}
+
+
+def namesake_of(name: str) -> str:
+    """The name of the world object that a message describes under the name of an object that the robot holds."""
+    return f"{name} (not held)"
 
 
 def _why_blocked(part: ScenePart, cause: str) -> str:

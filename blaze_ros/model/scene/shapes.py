@@ -153,6 +153,16 @@ class Hull:
         """The support function [m]: the maximum of x·direction over the hull, for a unit vector (3,)."""
         return float((self.vertices @ direction).max())
 
+    @cached_property
+    def surface(self) -> "Mesh":
+        """The hull as triangles that face outwards."""
+        from scipy.spatial import ConvexHull  # slow to import
+
+        hull = ConvexHull(self.vertices)
+        faces = hull.simplices.astype(np.int64)
+        face_inwards = (triangle_normals(self.vertices[faces]) * hull.equations[:, :3]).sum(axis=1) < 0
+        return Mesh(self.vertices, np.where(face_inwards[:, None], faces[:, ::-1], faces))
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -342,6 +352,17 @@ def is_same_shape(first: Shape, second: Shape) -> bool:
     if isinstance(first, Voxels) and isinstance(second, Voxels):
         return np.array_equal(first.boxes, second.boxes)
     return first == second
+
+
+def are_overlapping(first: Iterable[Solid], second: Iterable[Solid]) -> bool:
+    """Whether any solid of one set overlaps any of another, with all of them posed in one frame."""
+
+    def placed(solid: Solid) -> tuple[coal.CollisionGeometry, coal.Transform3s]:
+        shape, pose = solid.drawn()
+        return shape.to_coal(), coal.Transform3s(pose[:3, :3], pose[:3, 3])
+
+    pairs = itertools.product(map(placed, first), map(placed, second))
+    return any(coal.collide(*one, *other, coal.CollisionRequest(), coal.CollisionResult()) for one, other in pairs)
 
 
 def triangle_count(solids: Iterable[Solid]) -> int:

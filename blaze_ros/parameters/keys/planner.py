@@ -13,6 +13,7 @@ from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
 from blaze_ros.parameters.keys.shared import RobotKey
+from blaze_ros.parameters.names import PILZ, PIPELINE
 from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, TOLERANCE
 from blaze_ros.planning.problem import COSTS, Problem
 from blaze_ros.problem_files.settings_keys import SettingsKeys
@@ -42,6 +43,11 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         schema.one_of(COSTS, "cost"),
         default=Problem.cost,
         about="What plans minimise: smooth, effort or time. A request's planner_id overrides it.",
+    )
+    default_planning_pipeline: str = key(
+        schema.text,
+        default=PIPELINE,
+        about=f"The pipeline of a request that names none. With {PILZ}, it must ask for PTP, LIN or CIRC.",
     )
     publish_effort: bool = key(
         schema.flag,

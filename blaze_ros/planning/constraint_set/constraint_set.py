@@ -112,17 +112,28 @@ def goals_among(
     urdf: Urdf,
     limits: Limits,
     start: StartState,
+    is_exact: bool = False,
 ) -> tuple[Goal, ...]:
     """The planning goals for alternative goal constraint sets, or just the `start` if it rests and meets one.
 
     Args:
         path: What must hold all along the motion. Refusal is raised if its joint ranges exclude every goal.
+        is_exact: Whether each goal is the centre of its constraints, whatever their tolerances.
     """
     goals = tuple(goal for choice in choices for goal in choice.goals(urdf, limits))
     if not any(path.admits(goal) for goal in goals):
         raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
     q = start.position
+    if is_exact:
+        return tuple(_at_centre(goal, q) for goal in goals)
     rests_within_limits = (limits.lower <= q).all() and (q <= limits.upper).all() and not start.velocity.any()
     if rests_within_limits and any(choice.are_met(q) for choice in choices):
         return (Goal(q),)
     return goals
+
+
+def _at_centre(goal: Goal, q: Floats) -> Goal:
+    """A goal without its tolerances. If it has no pose, the joints that it does not name stay at q (n,)."""
+    if goal.target is None:
+        return Goal(np.where(np.isnan(goal.joints), q, goal.joints))
+    return Goal(goal.joints, replace(goal.target, region=None, angles=np.zeros(3), angle_axes=None))

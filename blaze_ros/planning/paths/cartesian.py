@@ -62,7 +62,10 @@ class CartesianPath:
 
 
 class CartesianPathResult(NamedTuple):
-    """A certified trajectory along a `fraction` of a Cartesian path. If that is below 1, `cause` says where and why."""
+    """A certified trajectory along a `fraction` of a Cartesian path. If that is below 1, `cause` says where and why.
+
+    As in MoveIt, the way to each waypoint counts for the same share of the fraction, however long it is.
+    """
 
     trajectory: Trajectory
     fraction: float
@@ -90,10 +93,9 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
             reached = JointPath(joint_path.path[:1], f"it would take over {MAX_DURATION:g} s")
         parts += [motion] if motion else []
         if reached.cause:
-            length = segment.lengths[len(reached.path) - 1]
-            waypoint = polyline.numbers[np.searchsorted(polyline.lengths, length, side="right")] - 1
-            where = f"on the way to waypoint {waypoint}, {describe_end(segment, reached)}"
-            return CartesianPathResult(joined(parts), float(length / polyline.lengths[-1]), where)
+            passed = polyline.waypoints_passed(segment.lengths[len(reached.path) - 1])
+            where = f"on the way to waypoint {int(passed)}, {describe_end(segment, reached)}"
+            return CartesianPathResult(joined(parts), passed / len(line.waypoints), where)
     return CartesianPathResult(joined(parts), 1.0, "")
 
 

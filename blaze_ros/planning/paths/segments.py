@@ -68,6 +68,12 @@ class Polyline:
         stops = [0, *self._corners(tolerance), len(self.lengths) - 1] if len(self._twists) else []
         return [self._segment(first, last, tolerance, step) for first, last in itertools.pairwise(stops)]
 
+    def waypoints_passed(self, length: float) -> float:
+        """How many given poses after the first are passed at a distance [m], plus the share of the way to the next."""
+        end = int(np.searchsorted(self.lengths, length, side="right"))
+        share = (length - self.lengths[end - 1]) / (self.lengths[end] - self.lengths[end - 1])
+        return float(self.numbers[end] - 1 + share)
+
     def at(self, lengths: Floats) -> Floats:
         """The poses (M, 4, 4) at some distances (M,) along the path [m]."""
         leg = np.clip(np.searchsorted(self.lengths, lengths, side="right") - 1, 0, len(self._twists) - 1)

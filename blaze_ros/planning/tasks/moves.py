@@ -64,7 +64,7 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
     try:
         for q in solutions(ignore_objects(asked, released), context.budget):
             if all(np.abs(q - other).max() > DISTINCT for other in tried):
-                yield candidate_to(q)
+                yield candidate_to(_on_named_turns(q, asked) if step.straight else q)
     except NoPlan as error:
         yield context.failure(error, goal)
 
@@ -115,7 +115,7 @@ def straight_move(context: StepContext, problem: MotionProblem, limits: Cartesia
     """The quickest certified trajectory along the straight line in joint space to a problem's one joint goal."""
     world = world_for(problem)
     check_departure(world, problem.start)
-    (goal,) = GoalFinder(problem, world, context.budget).first()
+    (goal,) = _on_named_turns(GoalFinder(problem, world, context.budget).first(), problem)
     if np.abs(goal - problem.start.position).max() <= ALREADY_THERE:
         return standstill(world, problem.start.position)
     path = np.linspace(problem.start.position, goal, STRAIGHT_POINTS)
@@ -154,6 +154,12 @@ def timed_whole(
     _check_whole(segment, reached)
     assert trajectory
     return trajectory
+
+
+def _on_named_turns(q: Floats, problem: MotionProblem) -> Floats:
+    """Joint positions (..., n) with each continuous joint on the turn that a problem's one goal names, if it does."""
+    named = problem.goals[0].joints
+    return np.where(problem.robot.urdf.continuous & np.isfinite(named), named, q)
 
 
 def _with_blend(action: MoveAction, radius: float) -> MoveAction:

@@ -213,7 +213,7 @@ def single_step_task(problem: Problem, step: Move | PathToGoal) -> Task:
     """
     assert isinstance(step.goal, MotionRequest)
     constrained = step.goal.motion_from(problem)
-    step = replace(step, goal=MotionRequest(group=step.goal.group, goals=step.goal.goals))
+    step = replace(step, goal=MotionRequest(group=step.goal.group, goals=step.goal.goals, is_exact=step.goal.is_exact))
     return Task(**constrained.common_fields, steps=(step,), label="", allows_resting=False)
 
 

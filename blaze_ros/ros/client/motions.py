@@ -18,7 +18,7 @@ from blaze_ros.model.robot.received_description import read_description
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.shared import load_named_robot
-from blaze_ros.parameters.names import PILZ
+from blaze_ros.parameters.names import PILZ, PIPELINE
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
@@ -147,6 +147,7 @@ def trajectory_of(message: JointTrajectory) -> Trajectory | None:
 
 def _request(group: str, goal: Constraints, seconds: float = PLANNING_TIME, **fields: object) -> MotionPlanRequest:
     start = RobotState(is_diff=True)
-    return MotionPlanRequest(
-        group_name=group, start_state=start, goal_constraints=[goal], allowed_planning_time=seconds, **fields
-    )
+    request = MotionPlanRequest(group_name=group, pipeline_id=PIPELINE, start_state=start, **fields)
+    request.goal_constraints = [goal]
+    request.allowed_planning_time = seconds
+    return request

@@ -7,7 +7,6 @@ from functools import partial
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import ExecuteTrajectory, MoveGroup, MoveGroupSequence
 from moveit_msgs.msg import (
-    MotionPlanRequest,
     MotionPlanResponse,
     MotionSequenceResponse,
     PlanningOptions,
@@ -19,7 +18,6 @@ from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.ros.convert.goal_messages import pose_goal
 from blaze_ros.ros.convert.refusal import code_of, error_code
 from blaze_ros.ros.interface_types import ActionType
 from blaze_ros.ros.node_executor import NodeExecutor
@@ -38,7 +36,7 @@ class MotionServers:
         group = executor.waiting_group
         self._executor = executor
         self._manager = manager
-        self._motions = motions
+        self.motions = motions
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
         node.create_subscription(PoseStamped, "tool_goal", self._on_tool_goal, 10)
@@ -61,21 +59,21 @@ class MotionServers:
         asked = call.motion_plan_request
         response = reply.motion_plan_response = MotionPlanResponse(group_name=asked.group_name)
         request = self._manager.gate.open(may_move=False)
-        response.error_code = await self._serve(request, partial(plan, asked, response))
+        response.error_code = await self.serve(request, partial(plan, asked, response))
         response.planning_time = request.planning_time
         return reply
 
     async def _plan_sequence(
         self, call: GetMotionSequence.Request, reply: GetMotionSequence.Response
     ) -> GetMotionSequence.Response:
-        work = partial(self._motions.sequence, call.request.items, PlanningOptions(plan_only=True), reply.response)
-        reply.response.error_code = await self._serve(self._manager.gate.open(may_move=False), work)
+        work = partial(self.motions.sequence, call.request.items, PlanningOptions(plan_only=True), reply.response)
+        reply.response.error_code = await self.serve(self._manager.gate.open(may_move=False), work)
         return reply
 
     async def _move(self, handle: ServerGoalHandle, request: RequestHandle) -> MoveGroup.Result:
         goal = handle.request
         response = MotionPlanResponse()
-        work = partial(self._motions.move, goal.request, goal.planning_options, response)
+        work = partial(self.motions.move, goal.request, goal.planning_options, response)
         code = await self._answer(handle, MoveGroup, request, work)
         is_executed = code.val == Codes.SUCCESS and request.may_move
         return MoveGroup.Result(
@@ -88,28 +86,19 @@ class MotionServers:
 
     async def _move_in_sequence(self, handle: ServerGoalHandle, request: RequestHandle) -> MoveGroupSequence.Result:
         response = MotionSequenceResponse()
-        work = partial(self._motions.sequence, handle.request.request.items, handle.request.planning_options, response)
+        work = partial(self.motions.sequence, handle.request.request.items, handle.request.planning_options, response)
         response.error_code = await self._answer(handle, MoveGroupSequence, request, work)
         return MoveGroupSequence.Result(response=response)
 
     async def _execute(self, handle: ServerGoalHandle, request: RequestHandle) -> ExecuteTrajectory.Result:
-        work = partial(self._motions.execute, handle.request)
+        work = partial(self.motions.execute, handle.request)
         return ExecuteTrajectory.Result(error_code=await self._answer(handle, ExecuteTrajectory, request, work))
 
     def _on_tool_goal(self, goal: PoseStamped) -> None:
         self._executor.call_soon(self._move_tool, goal, self._manager.gate.open(may_move=True))
 
     async def _move_tool(self, goal: PoseStamped, request: RequestHandle) -> None:
-        async def work(request: RequestHandle) -> None:
-            robot = self._manager.parameters.robot
-            asked = MotionPlanRequest(
-                group_name=robot.arm.name,
-                goal_constraints=[pose_goal(robot.tool_link, goal.header.frame_id or robot.urdf.base_link, goal.pose)],
-                allowed_planning_time=self._manager.parameters.settings.time_budget,
-            )
-            await self._motions.move(asked, PlanningOptions(), MotionPlanResponse(), request)
-
-        code = await self._serve(request, work)
+        code = await self.serve(request, partial(self.motions.move_tool, goal, MotionPlanResponse()))
         outcome = "done" if code.val == Codes.SUCCESS else "failed"
         self._tool_results.publish(String(data=f"{outcome}: {code.message}"))
 
@@ -119,7 +108,7 @@ class MotionServers:
 
     async def _answer(self, handle: ServerGoalHandle, kind: ActionType, request: RequestHandle, work: Work) -> Codes:
         request.on_stage = lambda stage: handle.publish_feedback(kind.Feedback(state=stage.name))
-        code = await self._serve(request, work)
+        code = await self.serve(request, work)
         handle.publish_feedback(kind.Feedback(state="IDLE"))
         if code.val == Codes.SUCCESS:
             handle.succeed()
@@ -129,7 +118,8 @@ class MotionServers:
             handle.abort()
         return code
 
-    async def _serve(self, request: RequestHandle, work: Work) -> Codes:
+    async def serve(self, request: RequestHandle, work: Work) -> Codes:
+        """Do the work of an open request, and give its outcome. A failure is logged, and not raised."""
         try:
             await self._manager.serve(request, partial(work, request))
         except Exception as error:  # no request may end the node

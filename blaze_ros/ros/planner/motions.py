@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
+from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import ExecuteTrajectory
 from moveit_msgs.msg import (
     MotionPlanRequest,
@@ -24,16 +25,18 @@ from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.execution.motion_sources import plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.trajectory import Trajectory, of_joints
+from blaze_ros.parameters.names import PIPELINE
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.tasks.actions import TaskResult, arm_trajectory, trajectories_by_group
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.ros.convert.goal_messages import pose_goal
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
 from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
-from blaze_ros.ros.planner.requests import check_request, group_of, request_state_of
+from blaze_ros.ros.planner.requests import check_request, group_of, names_own_planner, request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, sequence_problem
@@ -67,6 +70,8 @@ class Motions:
 
         def search(scene: SceneVersion) -> tuple[Trajectory, PlanResult]:
             start = request_state_of(self._views, scene, asked.start_state, diff)
+            if not (is_shaped(asked) or names_own_planner(asked)):
+                start = start.resting()
             response.trajectory_start = state_message(start.state, robot.joint_names, start.start.position)
             return plan_or_refuse(problem_or_task(self._manager.parameters, asked, start), request)
 
@@ -110,8 +115,15 @@ class Motions:
             replan=options.replan,
             attempts=max(options.replan_attempts, 0),
             replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
-            is_free=not is_shaped(asked, asked.pipeline_id),
+            is_free=not is_shaped(asked),
         )
+
+    async def move_tool(self, goal: PoseStamped, response: MotionPlanResponse, request: RequestHandle) -> None:
+        """Plan to a pose of the tool from where the arm is, and execute the plan if the request may move the arm."""
+        robot = self._scene.robot
+        constraints = pose_goal(robot.tool_link, goal.header.frame_id or robot.urdf.base_link, goal.pose)
+        asked = MotionPlanRequest(group_name=robot.arm.name, pipeline_id=PIPELINE, goal_constraints=[constraints])
+        await self.move(asked, PlanningOptions(plan_only=not request.may_move), response, request)
 
     async def execute(self, goal: ExecuteTrajectory.Goal, request: RequestHandle) -> None:
         """Serve an execute_trajectory goal, for the arm or for the gripper."""

@@ -8,7 +8,7 @@ from moveit_msgs.msg import Constraints, MotionPlanRequest
 
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.parameters.names import PILZ
+from blaze_ros.parameters.names import PILZ, PIPELINE
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
@@ -22,6 +22,7 @@ from blaze_ros.ros.planner.requests import (
     allowed_time,
     group_of,
     motion_request,
+    names_own_planner,
     problem_of,
     scale_of,
 )
@@ -30,20 +31,23 @@ PILZ_PLANNERS = ("PTP", "LIN", "CIRC")
 ARC_POINTS = ("interim", "center")  # the names of a CIRC's path constraints
 
 
-def is_shaped(request: MotionPlanRequest, pipeline: str) -> bool:
-    """Whether a request fixes its path's shape: it asks for LIN or CIRC, or for PTP on the Pilz planner's pipeline."""
-    return request.planner_id in PILZ_PLANNERS and (request.planner_id != "PTP" or pipeline == PILZ)
+def is_shaped(request: MotionPlanRequest) -> bool:
+    """Whether a request fixes its path's shape, since it names one of Pilz's planners."""
+    return request.planner_id in PILZ_PLANNERS
 
 
 def problem_or_task(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> Problem:
     """The planning problem of a validated MotionPlanRequest. For Pilz's PTP, LIN or CIRC, it is a task of one step."""
     robot = request_state.robot
-    if not is_shaped(request, request.pipeline_id) or robot.gripper_of(group_of(robot, request.group_name)):
+    if robot.gripper_of(group_of(robot, request.group_name)):
+        return problem_of(parameters, request, request_state)
+    _check_pilz_fields(parameters, request)
+    if not is_shaped(request):
         return problem_of(parameters, request, request_state)
     check_at_rest(request_state)
-    step = step_of(parameters, request, request_state, pipeline=request.pipeline_id)
+    step = step_of(parameters, request, request_state)
     assert isinstance(step, Move | PathToGoal)
-    settings = replace(parameters.settings, time_budget=allowed_time(request))
+    settings = replace(parameters.settings, time_budget=allowed_time(parameters, request))
     return single_step_task(request_state.problem(settings), step)
 
 
@@ -54,22 +58,18 @@ def check_at_rest(request_state: RequestState) -> None:
 
 
 def step_of(
-    parameters: PlannerParameters,
-    request: MotionPlanRequest,
-    request_state: RequestState,
-    *,
-    pipeline: str,
-    blend: float = 0.0,
+    parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState, *, blend: float = 0.0
 ) -> Step:
     """A validated MotionPlanRequest as one step of a task, with a `blend` radius [m]. Raises Refusal."""
     robot = request_state.robot
     if gripper := robot.gripper_of(group_of(robot, request.group_name)):
         return Grip(finger_goal(gripper, request), gripper=gripper, may_let_go=False)
-    if not is_shaped(request, pipeline):
+    _check_pilz_fields(parameters, request)
+    if not is_shaped(request):
         return Move(motion_request(parameters, request, request_state), blend=blend)
     if sum(not is_empty(goal) for goal in request.goal_constraints) > 1:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"{request.planner_id} takes exactly one goal")
-    goal = motion_request(parameters, _plain(request), request_state)
+    goal = replace(motion_request(parameters, _plain(request), request_state), is_exact=True)
     limits = CartesianLimits() if request.planner_id == "PTP" else _scaled_limits(parameters, request)
     if goal.speed_cap:
         limits = replace(limits, speed=min(limits.speed, goal.speed_cap.speed), link=goal.speed_cap.link)
@@ -77,6 +77,18 @@ def step_of(
         return Move(goal, blend=blend, straight=True, limits=limits)
     line = PathToGoal(goal, limits=limits, blend=blend)
     return line if request.planner_id == "LIN" else _as_arc(line, request.path_constraints, request_state)
+
+
+def _check_pilz_fields(parameters: PlannerParameters, request: MotionPlanRequest) -> None:
+    """Raise Refusal for a forgotten planner_id or scaling factor, as Pilz's planners do."""
+    if is_shaped(request):
+        for name in ("max_velocity_scaling_factor", "max_acceleration_scaling_factor"):
+            if not 0 < (factor := getattr(request, name)) <= 1:
+                message = f"{request.planner_id} needs a {name} above 0 and at most 1, not {factor:g}"
+                raise Refusal(Reason.INVALID_TRAJECTORY, message)
+    elif (request.pipeline_id or parameters.keys.default_planning_pipeline) == PILZ and not names_own_planner(request):
+        message = f"the pipeline {PILZ} needs the planner_id PTP, LIN or CIRC, not '{request.planner_id}'"
+        raise Refusal(Reason.UNSUPPORTED, f"{message}; the pipeline_id '{PIPELINE}' plans a path round obstacles")
 
 
 def _plain(request: MotionPlanRequest) -> MotionPlanRequest:

@@ -24,7 +24,7 @@ from blaze_ros.model.robot.urdf import WORLD
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
-from blaze_ros.parameters.names import PILZ
+from blaze_ros.parameters.names import PILZ, PIPELINE
 from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik_query import find_configuration
@@ -47,7 +47,7 @@ from blaze_ros.ros.planner.cartesian_requests import plan_requested_path
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.pilz_requests import PILZ_PLANNERS
 from blaze_ros.ros.planner.query_server import Query, QueryServer
-from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, request_state_of
+from blaze_ros.ros.planner.requests import RequestState, group_of, request_state_of
 from blaze_ros.ros.planner.scene_views import SceneViews
 
 IK_TIME = 1.0  # s, unless the request allows more
@@ -165,7 +165,7 @@ class Queries:
         parameters = self._views.manager.parameters
         group = group_of(self._robot, request.group_name)
         request_state = request_state_of(self._views, query.scene_version, request.start_state).for_group(group.name)
-        result = plan_requested_path(request, request_state, parameters, query.cancel)
+        result = plan_requested_path(request, request_state.resting(), parameters, query.cancel)
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
         trajectory = of_joints(result.trajectory, group.joints)
         response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.keys.publish_effort)

@@ -19,10 +19,11 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
+from blaze_ros.parameters.names import PIPELINE
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.gripper_moves import finger_joints, gripper_move
 from blaze_ros.planning.motion_request import MotionRequest, SpeedCap
-from blaze_ros.planning.problem import COSTS, MIN_SCALE, MotionProblem, Problem, StartState
+from blaze_ros.planning.problem import COSTS, MIN_SCALE, MotionProblem, Problem, StartState, at_rest
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
 from blaze_ros.ros.joint_states import named_values
 from blaze_ros.ros.planner.finger_requests import finger_goal
@@ -30,9 +31,7 @@ from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.runtime.scene_monitor import SceneVersion
 
-PIPELINE = "blaze"
 SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
-DEFAULT_BUDGET = 1.0  # s, as in MoveIt
 
 logger = logging.getLogger("blaze_ros")
 
@@ -49,6 +48,10 @@ class RequestState:
     def problem(self, settings: Settings) -> Problem:
         """A planning problem with the request's robot, start and scene, and with no goal yet."""
         return Problem(robot=self.robot, start=self.start, scene=self.state.scene(), settings=settings)
+
+    def resting(self) -> "RequestState":
+        """A copy that starts from rest, as MoveIt's plans do whatever the start state's velocity."""
+        return replace(self, start=at_rest(self.start.position))
 
     def for_group(self, name: str) -> "RequestState":
         """A copy in which only one planning group's joints may move. Raises Refusal if that group is a gripper."""
@@ -149,7 +152,7 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
         goal = finger_goal(gripper, request)
         scene = request_state.state.scene()
         return gripper_move(robot, request_state.start.position, gripper, goal, scene, parameters.settings)
-    settings = replace(parameters.settings, time_budget=allowed_time(request))
+    settings = replace(parameters.settings, time_budget=allowed_time(parameters, request))
     problem = request_state.for_group(request.group_name).problem(settings)
     return motion_request(parameters, request, request_state).motion_from(problem)
 
@@ -172,9 +175,15 @@ def motion_request(parameters: PlannerParameters, request: MotionPlanRequest, st
     return replace(along_path, goals=tuple(goals), finger_ranges=tuple(finger_ranges), speed_cap=cap, cost=cost)
 
 
-def allowed_time(request: MotionPlanRequest) -> float:
-    """The planning time [s] that a MotionPlanRequest allows, or MoveIt's default of 1 s if it gives none."""
-    return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, MAX_DURATION)
+def allowed_time(parameters: PlannerParameters, request: MotionPlanRequest) -> float:
+    """The planning time [s] that a MotionPlanRequest allows, or the parameter `time_budget` if it gives none."""
+    allowed: float = request.allowed_planning_time
+    return min(allowed if allowed > 0 else parameters.settings.time_budget, MAX_DURATION)
+
+
+def names_own_planner(request: MotionPlanRequest) -> bool:
+    """Whether a request names this package's pipeline or one of its planners, and so was not written for MoveIt."""
+    return request.pipeline_id == PIPELINE or request.planner_id.lower() in COSTS
 
 
 def path_request(request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState) -> MotionRequest:

@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -19,7 +20,7 @@ from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.frames import Frames, Transforms
 from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
-from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.planning_scene import PlanningScene, namesake_of
 from blaze_ros.model.scene.scene import matches
 from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
 from blaze_ros.ros.convert.contact_matrix import rules_of
@@ -156,16 +157,25 @@ class SceneEditor:
                 else:
                     self.state.remove_all()
             return
-        # A detector goes on seeing what the hand has taken.
-        if self._on_refusal is OnRefusal.BLOCK and message.id in self.state.held:
-            logger.warning("The robot holds '%s', so a message that places it in the world is passed over", message.id)
+        held = self.state.held.get(message.id)
+        name = namesake_of(message.id) if held else message.id
+        is_added = message.operation == CollisionObject.ADD
+        if held and message.operation == CollisionObject.MOVE and name not in self.state.objects:
+            logger.warning("The robot holds '%s', so a message that moves it in the world is passed over", message.id)
             return
-        with self._part(ScenePart(ScenePartKind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
-            self.state.check_free(message.id)
+        with self._part(ScenePart(ScenePartKind.OBJECT, message.id), replaces=is_added):
+            self.state.check_free(name)
             if self._resolved is None:
-                self._edit_object(message)
+                self._edit_object(message, name)
             else:
-                self._edit_object_again(message, self._resolved)
+                self._edit_object_again(message, name, self._resolved)
+            if held:  # a detector goes on seeing what the hand has taken
+                base_from_link = self.pose_at(held.link, seconds_of(message.header.stamp))
+                is_same = self.state.drop_namesake(message.id, base_from_link)
+                fate = "passed over, since the two overlap" if is_same else f"avoided as '{name}'"
+                logger.warning("The robot holds '%s', so the world object of that name is %s", message.id, fate)
+            elif is_added:
+                self.state.drop_namesake(name)
 
     def apply_attachment(self, message: AttachedCollisionObject) -> None:
         """Attach an object, or detach it into the world. Detaching the empty id detaches all on the link."""
@@ -185,29 +195,29 @@ class SceneEditor:
             if has_shapes(message.object):
                 self.state.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
 
-    def _edit_object(self, message: CollisionObject) -> None:
+    def _edit_object(self, message: CollisionObject, name: str) -> None:
         base_from_header = self._frame_of(message, message.header.frame_id)
         if message.operation == CollisionObject.ADD:
-            self.state.add(object_of(message, base_from_header))
+            self.state.add(replace(object_of(message, base_from_header), name=name))
         elif message.operation == CollisionObject.APPEND:
-            self.state.append(object_of(message, base_from_header))
+            self.state.append(replace(object_of(message, base_from_header), name=name))
         elif message.operation == CollisionObject.MOVE:
-            body = self.state.objects.get(message.id)
+            body = self.state.objects.get(name)
             solids = placed_anew(body.solids, message) if body else None
-            self.state.move(message.id, base_from_header @ pose_of(message.pose, message.id), solids)
+            self.state.move(name, base_from_header @ pose_of(message.pose, message.id), solids)
         else:
             operation = ord(message.operation)
             raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
 
-    def _edit_object_again(self, message: CollisionObject, resolved: ResolvedParts) -> None:
+    def _edit_object_again(self, message: CollisionObject, name: str, resolved: ResolvedParts) -> None:
         """Reuse the object that the message made before, unless the one that it was made from has changed."""
-        source = None if message.operation == CollisionObject.ADD else self.state.objects.get(message.id)
+        source = None if message.operation == CollisionObject.ADD else self.state.objects.get(name)
         earlier = resolved.objects.get(id(message))
-        if earlier and earlier.source is source:
+        if earlier and earlier.source is source and earlier.result.name == name:
             self.state.add(earlier.result)
         else:
-            self._edit_object(message)
-            resolved.objects[id(message)] = ObjectEdit(source, result=self.state.objects[message.id])
+            self._edit_object(message, name)
+            resolved.objects[id(message)] = ObjectEdit(source, result=self.state.objects[name])
 
     def _map_of(self, message: OctomapWithPose) -> VoxelMap:
         known = self._resolved.maps if self._resolved else {}

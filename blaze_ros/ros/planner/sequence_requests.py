@@ -42,7 +42,7 @@ def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
 def sequence_problem(
     parameters: PlannerParameters, items: Sequence[MotionSequenceItem], request_state: RequestState
 ) -> Task:
-    """The task for the validated items of a motion sequence request. The first item's pipeline plans them all."""
+    """The task for the validated items of a motion sequence request."""
     check_at_rest(request_state)
     robot = request_state.robot
     steps = []
@@ -53,10 +53,10 @@ def sequence_problem(
             logger.warning("%sthe arm stops there: only motions of one arm are blended", LABEL.format(number))
             blend = 0.0
         try:
-            steps.append(step_of(parameters, item.req, request_state, pipeline=items[0].req.pipeline_id, blend=blend))
+            steps.append(step_of(parameters, item.req, request_state, blend=blend))
         except BlazeError as error:
             raise _of_item(number, error) from None
-    seconds = min(sum(allowed_time(item.req) for item in items), MAX_DURATION)
+    seconds = min(sum(allowed_time(parameters, item.req) for item in items), MAX_DURATION)
     problem = request_state.problem(replace(parameters.settings, time_budget=seconds))
     return Task(**problem.common_fields, steps=tuple(steps), label=LABEL, allows_resting=False)
 
