@@ -1,5 +1,6 @@
 """The ROS 2 launch description of the planner, the controller and RViz."""
 
+import shlex
 from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from blaze_ros.parameters.files import Parameters, flattened
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH
 from blaze_ros.parameters.system import Program, describe, robot_of
 from blaze_ros.ros.distribution import distribution_fault
+from blaze_ros.spawning import module_command
 from launch import LaunchDescription
 
 DEFAULTS = {"gui": "true"}
@@ -135,7 +137,13 @@ def _rviz(namespace: str, planner: Program, wants_panel: bool | None) -> Node | 
         parameters |= motion_planning_parameters(robot_of(planner.parameters))
     layout = package_file("config/motion_planning.rviz" if has_panel else "config/blaze.rviz")
     return Node(
-        package="rviz2", executable="rviz2", namespace=namespace, arguments=["-d", str(layout)], parameters=[parameters]
+        package="rviz2",
+        executable="rviz2",
+        namespace=namespace,
+        prefix=shlex.join(module_command("blaze_ros.bringup.rviz")),
+        arguments=["-d", str(layout)],
+        parameters=[parameters],
+        output="screen",
     )
 
 

@@ -37,7 +37,8 @@ def _fill_cache(names: list[str], workers: int) -> None:
     warn_once(COMPILING)
     queue = deque(names)
     interval = 0.1 if sys.stderr.isatty() else LOG_INTERVAL
-    layout = "Compiled {n} of {total} kernels |{bar:30}| {elapsed}"
+    ending = "" if sys.stderr.isatty() else "\n"  # ros2 launch shows only whole lines
+    layout = "Compiled {n} of {total} kernels |{bar:30}| {elapsed}" + ending
     with tqdm(total=len(names), bar_format=layout, mininterval=interval) as bar, ThreadPoolExecutor(workers) as threads:
         # Neighbours share parts, which a worker translates only once. So workers begin at opposite ends.
         ends = [queue.pop if worker % 2 else queue.popleft for worker in range(workers)]

@@ -94,6 +94,7 @@ def test_either_node_ends_the_launch_and_has_time_to_brake(recorder):
 def test_rviz_gets_the_packages_layout_and_the_nodes_namespace_and_clock(recorder):
     rviz = launched(recorder, "gazebo", namespace="cell", use_sim_time="true")["rviz2"]
     assert Path(rviz["arguments"][1]).is_file()
+    assert rviz["prefix"].endswith("-m blaze_ros.bringup.rviz")
     assert (rviz["namespace"], parameters_of(rviz)) == ("cell", {"use_sim_time": True})
 
 

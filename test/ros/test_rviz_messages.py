@@ -1,9 +1,13 @@
 """What RViz is sent. The window itself cannot run in the tests."""
 
+import xml.etree.ElementTree as ET
+
 import numpy as np
 import pytest
+import trimesh
 import yaml
 from moveit_msgs.msg import DisplayTrajectory
+from scipy.spatial import ConvexHull
 from std_msgs.msg import String
 from support.gen3 import BASE, GEN3, TOOL, A, B, tool_position
 from support.ros import box, diff, rod
@@ -13,6 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.kinematics import kinematics_of
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.ros.convert.messages import transform_of, xyz
 from blaze_ros.ros.qos import LATCHED
 
@@ -30,7 +35,7 @@ def test_the_configuration_uses_standard_displays_on_topics_that_are_published(s
     displays = yaml.safe_load(package_file("config/blaze.rviz").read_text())["Visualization Manager"]["Displays"]
     assert all(display["Class"].startswith("rviz_default_plugins/") for display in displays)
     topics = {display[key]["Value"] for display in displays for key in display if key.endswith("Topic")}
-    assert len(topics) == 3
+    assert len(topics) == 4
     assert all(sim.node.count_publishers(topic) for topic in topics)
 
 
@@ -80,12 +85,24 @@ def test_a_plan_shows_its_three_paths_and_a_moving_preview(sim):
 
 def test_kinovas_meshes_are_drawn_where_they_are_installed(tmp_path, monkeypatch):
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
-    assert "<mesh" not in urdf_text(GEN3)
+    assert "package://" not in urdf_text(GEN3)
     listing = yaml.safe_load(package_file("config/meshes.yaml").read_text())["gen3"]
     (tmp_path / "share" / listing["folder"]).mkdir(parents=True)
     for name in listing["links"].values():
         (tmp_path / "share" / listing["folder"] / name).touch()
     assert urdf_text(GEN3).count('<mesh filename="package://kortex_description/') == 8
+
+
+def test_without_kinovas_meshes_each_link_is_drawn_as_its_hull_or_with_no_cache_as_before(tmp_path, monkeypatch):
+    robot = load_robot({"robot_type": "gen3", "gripper": "robotiq_2f_85", "prefix": "left_"})
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    described = ET.fromstring(urdf_text(robot))
+    for name, cover in robot.cover.links.items():
+        (mesh,) = described.findall(f"link[@name='{name}']/visual/geometry/mesh")
+        drawn = trimesh.load(robot.urdf.mesh_path(mesh.get("filename")))
+        assert drawn.volume == pytest.approx(ConvexHull(cover.hull.vertices).volume, rel=1e-4)
+    monkeypatch.setenv("XDG_CACHE_HOME", "/dev/null")
+    assert "<mesh" not in urdf_text(robot)
 
 
 def test_a_robot_without_an_srdf_gets_a_group():

@@ -1,20 +1,17 @@
 """The world, the arm and the obstacles, as the files that Gazebo reads."""
 
 import contextlib
-import hashlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.robot.xml_files import add_fixed_joint, remove_children, xml_text
-from blaze_ros.model.scene.mesh_formats import STL_FACET, STL_HEADER
+from blaze_ros.model.scene.mesh_file import stl_file
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
-from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere, triangle_normals
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
 
 # In this order, so that the physics and the contact sensors see a model in the step that creates it.
 SYSTEMS = {
@@ -106,25 +103,12 @@ def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
 
 def _geometry(shape: Primitive | Mesh, folder: Path) -> tuple[str, dict[str, str]]:
     if isinstance(shape, Mesh):
-        return "mesh", {"filename": _stl_file(shape, folder).as_uri()}
+        return "mesh", {"filename": stl_file(shape, folder).as_uri()}
     if isinstance(shape, Box):
         return "box", {"size": _numbers(shape.lengths)}
     if isinstance(shape, Sphere):
         return "sphere", {"radius": str(shape.radius)}
     return "cylinder", {"radius": str(shape.radius), "length": str(shape.height)}
-
-
-def _stl_file(mesh: Mesh, folder: Path) -> Path:
-    """Named after its content, since Gazebo remembers a mesh by its name."""
-    facets = np.zeros(len(mesh.faces), STL_FACET)
-    normals = triangle_normals(mesh.triangles)
-    facets["normal"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30)
-    facets["corners"] = mesh.triangles
-    content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()
-    path = folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl"
-    if not path.exists():
-        path.write_bytes(content)
-    return path
 
 
 def _numbers(values: Iterable[float]) -> str:

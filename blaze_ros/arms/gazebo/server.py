@@ -22,6 +22,7 @@ MAX_MESSAGE_SIZE = 1 << 16  # bytes
 PROTOCOL = 4  # which both interpreters read
 SERVICE_TIMEOUT = "10000"  # ms
 ATTEMPTS = 3
+WINDOW_DELAY = 8.0  # s that the window waits for obstacles; it may miss a model that is made while it starts
 COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
 
 
@@ -46,6 +47,7 @@ class LockstepServer:
         self._velocities = [0.0] * len(self._positions)
         self._contacts: set[tuple[str, ...]] = set()
         self._complaint = ""
+        self._window: str = setup["window"]  # its layout, until it has been opened
 
     def after_step(self, info: Any, ecm: Any) -> None:
         """Record the arm's joint positions and velocities after one of Gazebo's physics steps."""
@@ -75,6 +77,9 @@ class LockstepServer:
             camera.set_world_pose_cmd(ecm, Pose3d(*position, w, x, y, z))
         if swaps or self._unborn:
             self._swap(swaps)
+        elif self._window and ("obstacles" in self._models or now > WINDOW_DELAY):
+            subprocess.Popen(["gz", "sim", "-g", "--gui-config", self._window])
+            self._window = ""
         if self._find_arm(ecm):
             placement = placement or (self._positions, self._velocities)
         for j, joint in enumerate(self._joints):
@@ -152,8 +157,6 @@ def main() -> None:
         if camera := setup["camera"]:
             with open(camera["pipe"], "wb") as pipe:
                 subprocess.Popen(["gz", "topic", "-e", "--json-output", "-t", camera["topic"]], stdout=pipe)
-        if setup["window"]:
-            subprocess.Popen(["gz", "sim", "-g", "--gui-config", setup["window"]])
         fixture.on_pre_update(server.before_step)
         fixture.on_update(server.after_step)
         fixture.finalize()

@@ -1,5 +1,6 @@
-"""Reading the mesh file of a link or an obstacle, with the assimp loader that the coal library includes."""
+"""Reading the mesh file of a link or an obstacle with coal's assimp loader, and writing one for display."""
 
+import hashlib
 import logging
 import tempfile
 from collections.abc import Sequence
@@ -10,10 +11,18 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_bytes
+from blaze_ros.formats.files import read_bytes, write_atomically
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.scene.mesh_formats import CheckedFile, check_dae, check_obj, check_ply, check_stl
-from blaze_ros.model.scene.shapes import Mesh
+from blaze_ros.model.scene.mesh_formats import (
+    STL_FACET,
+    STL_HEADER,
+    CheckedFile,
+    check_dae,
+    check_obj,
+    check_ply,
+    check_stl,
+)
+from blaze_ros.model.scene.shapes import Mesh, triangle_normals
 
 CHECKS = {".stl": check_stl, ".obj": check_obj, ".dae": check_dae, ".ply": check_ply}
 MAX_UNSCALED_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
@@ -99,3 +108,16 @@ def _triangles(content: bytes, suffix: str) -> Floats:
     faces = [(face[0], face[1], face[2]) for face in map(model.tri_indices, range(model.num_tris))]
     triangles: Floats = np.array(model.vertices()).reshape(-1, 3)[np.array(faces, int).reshape(-1, 3)]
     return triangles
+
+
+def stl_file(mesh: Mesh, folder: Path) -> Path:
+    """Write a mesh into a folder as STL. It is named after its content, since Gazebo and RViz remember it by name."""
+    facets = np.zeros(len(mesh.faces), STL_FACET)
+    normals = triangle_normals(mesh.triangles)
+    facets["normal"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30)
+    facets["corners"] = mesh.triangles
+    content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    path = folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl"
+    if not path.exists():
+        write_atomically(path, content)
+    return path

@@ -1,19 +1,21 @@
 """Scenes and paths as markers for RViz's standard displays."""
 
 import itertools
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, PoseStamped, Quaternion
 from std_msgs.msg import ColorRGBA, Header
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import InteractiveMarker, Marker, MarkerArray, MenuEntry
+from visualization_msgs.msg import InteractiveMarkerControl as Control
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.planning_scene import PlanningScene, Rgba
-from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Sphere
+from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Plane, Sphere
 from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
 from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.ros.convert.messages import point_message, pose_message, vector_message
@@ -21,6 +23,7 @@ from blaze_ros.ros.convert.scene_messages import colour_message
 
 _TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
 OBSTACLE_COLOUR = (0.3, 0.7, 0.4, 0.8)
+PLANE_COLOUR = (0.45, 0.45, 0.45, 1.0)  # opaque, since RViz would draw a translucent one over everything else
 MAP_COLOUR = (0.9, 0.6, 0.2, 1.0)
 MOST_DRAWN_CUBES = 200_000  # of one part of a map
 HELD_COLOUR = (0.6, 0.3, 0.8, 0.9)
@@ -34,6 +37,10 @@ UNSEEN_STYLES = {  # the diameter [m] and the colour of each kind of point
     "in the way": (0.06, ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.9)),
 }
 LINE_WIDTH = 0.004  # m
+GOAL_SIZE = 0.2  # m, of the goal marker's rings
+GOAL_TEXT_WIDTH = 45  # characters
+# A control acts along its own x axis, which these turn to each axis of the marker.
+CONTROL_AXES = {"x": Quaternion(), "y": Quaternion(z=0.5**0.5, w=0.5**0.5), "z": Quaternion(y=0.5**0.5, w=0.5**0.5)}
 
 
 class _Drawing(NamedTuple):
@@ -50,7 +57,8 @@ def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
     """Markers that replace all earlier ones: the world's objects in the frame `base`, and held ones on their links."""
     markers = [Marker(action=Marker.DELETEALL)]
     for name, body in state.objects.items():
-        markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE_COLOUR))
+        is_plane = any(isinstance(solid.shape, Plane) for solid in body.solids[:1])
+        markers += _kept_markers(body, base, state.colours.get(name, PLANE_COLOUR if is_plane else OBSTACLE_COLOUR))
     for name, held in state.held.items():
         markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD_COLOUR))
     if state.map:
@@ -70,6 +78,19 @@ def unseen_markers(boundary: Floats, place: Floats | None, base: str) -> MarkerA
             marker.points = list(map(point_message, points))
             markers.append(marker)
     return MarkerArray(markers=markers)
+
+
+def goal_marker(name: str, pose: PoseStamped, text: str, menu: Mapping[int, str]) -> InteractiveMarker:
+    """An interactive marker with a ball to drag, arrows and rings, a `text` above it, and a `menu` of titles by id."""
+    ball = Marker(type=Marker.SPHERE, scale=vector_message([GOAL_SIZE / 3] * 3), color=PATH_COLOURS["phase 2"])
+    controls = [Control(name="drag", interaction_mode=Control.MOVE_3D, always_visible=True, markers=[ball])]
+    for axis, orientation in CONTROL_AXES.items():
+        controls.append(Control(name=f"move_{axis}", interaction_mode=Control.MOVE_AXIS, orientation=orientation))
+        controls.append(Control(name=f"rotate_{axis}", interaction_mode=Control.ROTATE_AXIS, orientation=orientation))
+    marker = InteractiveMarker(header=pose.header, pose=pose.pose, name=name, scale=GOAL_SIZE, controls=controls)
+    marker.description = textwrap.fill(text, GOAL_TEXT_WIDTH)
+    marker.menu_entries = [MenuEntry(id=number, title=title) for number, title in menu.items()]
+    return marker
 
 
 def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:

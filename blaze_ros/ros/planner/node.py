@@ -13,6 +13,7 @@ from blaze_ros.ros.planner.cameras import CameraTopics
 from blaze_ros.ros.planner.controller_client import RosControllerClient
 from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.display import Display
+from blaze_ros.ros.planner.goal_marker import GoalMarker
 from blaze_ros.ros.planner.motion_servers import MotionServers
 from blaze_ros.ros.planner.motions import Motions
 from blaze_ros.ros.planner.parameters import NodeParameters
@@ -51,7 +52,8 @@ class PlannerNode:
         controller = RosControllerClient(executor, parameters.keys, lambda: self.manager.parameters)
         scene = SceneMonitor(parameters.robot, executor.clock)
         scene.configure(parameters.robot, parameters.map_settings)
-        scene.apply(lambda state: state)  # so that it has the map's unseen space
+        if scene.mapper:
+            scene.apply(lambda state: state)  # so that it has the map's unseen space
         joints = monitor_joint_states(executor, lambda: scene.robot)
         manager = self.manager = ExecutionManager(executor, parameters, scene, joints, controller)
         controller.stop_relay.serve(manager.stop_requests)
@@ -66,14 +68,22 @@ class PlannerNode:
             scene.submit(partial(with_description_refused, error=refusal))
         display = Display(executor, views)
         Queries(executor, views, display)
-        declare_servo_parameters(executor, manager, given.values)
-        ServoCommandTopics(executor, views)
-        TouchServices(executor, views)
+        self._given = given
+        self._has_servo = False
+        executor.on_tick.append(self._offer_servo)
         serve_status(executor, manager, given)
         self._stop_socket = StopSocket(PLANNER, executor.node.get_namespace(), manager.stop)
         executor.on_tick.append(self._stop_socket.poll)
-        MotionServers(executor, manager, Motions(views, display))
+        GoalMarker(executor, manager, MotionServers(executor, manager, Motions(views, display)))
         executor.log.info(f"Ready to plan for group '{parameters.robot.arm.name}'")
+
+    def _offer_servo(self) -> None:
+        """Offer servo_node once our own controller runs. Beside any other, MoveIt's own Servo may have that name."""
+        if not self._has_servo and self.manager.controller.is_own:
+            self._has_servo = True
+            declare_servo_parameters(self._executor, self.manager, self._given.values)
+            ServoCommandTopics(self._executor, self.views)
+            TouchServices(self._executor, self.views)
 
     async def shut_down(self) -> None:
         """Cancel every request, and wait until each has been answered."""

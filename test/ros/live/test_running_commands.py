@@ -1,9 +1,11 @@
 """The commands for a running system, and its live view. docs/tutorial.md and docs/recipes.md run more of them."""
 
 import json
+import os
 import signal
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,9 +18,12 @@ from support.emulator import BLAZE
 from support.gen3 import B, D, changed, tool_position
 from support.ros import box, diff, new_namespace, request, rod, waypoints
 from support.running_system import blaze_up
+from support.rviz import MarkerDisplay
 
 from blaze_ros.cli import main
+from blaze_ros.formats.files import package_file
 from blaze_ros.ros.client import system
+from blaze_ros.spawning import module_command
 
 pytestmark = pytest.mark.realtime
 
@@ -61,6 +66,23 @@ def test_stop_ends_another_clients_motion_and_returns_at_rest(user):
     assert np.abs(user.fresh_state().velocity).max() < 0.02
     assert user.wait(result).result.error_code.val in (Codes.PREEMPTED, Codes.CONTROL_FAILED)
     assert status(user)["mode"] == "holding"
+
+
+def test_rviz_is_started_with_a_layout_and_its_marker_drags_previews_and_executes(user, tmp_path):
+    stand_in = ["echo", "-d", package_file("config/blaze.rviz"), "--ros-args", "-r", f"__ns:=/{user.namespace}"]
+    variables = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    said = subprocess.check_output([*module_command("blaze_ros.bringup.rviz"), *stand_in], env=variables, text=True)
+    layout = yaml.safe_load(Path(said.split()[1]).read_text())
+    assert layout["Visualization Manager"]["Displays"][-1]["Interactive Markers Namespace"] == "goal_marker"
+
+    display = MarkerDisplay(user)
+    before = tool_position(user.position())
+    display.drag(before + 0.03)
+    display.until_saying("The plan takes")
+    assert tool_position(user.position()) == pytest.approx(before, abs=1e-3)
+    display.choose("Execute")
+    display.until_saying("Done")
+    assert tool_position(user.position()) == pytest.approx(before + 0.03, abs=1e-3)
 
 
 def test_ctrl_c_stops_a_move(user):
