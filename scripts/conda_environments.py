@@ -1,6 +1,6 @@
 """The two parts of the tests that need conda-forge.
 
-gazebo            install Gazebo, unless there is one
+install           install Gazebo, unless there is one, and Jazzy's libraries; this needs only the standard library
 jazzy-libraries   run the library's tests on the Python and numpy of stock ROS 2 Jazzy
 """
 
@@ -25,13 +25,15 @@ JAZZY_LIBRARIES = [
     "matplotlib-base=3.8",  # Ubuntu's 3.6 has no build for this Python
     *("pinocchio=3.8", "coal=3.0.1", "numba=0.68", "trimesh", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
 ]
+JAZZY_PREFIX = cache_folder() / "jazzy-libraries"
+STAMP = "blaze_ros.stamp"
 FROM_PIP = ["xacro==2.1.1", "python-neo-lzf==0.3.5", "opencv-python-headless==4.8.1.78"]
-WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
+WARM_UP = "import blaze_ros.perception.mapper; from blaze_ros.planning.planner import warm_up; warm_up()"
 
 
 def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:
     """Returns whether the environment is there. In CI it must be."""
-    stamp = prefix / "blaze_ros.stamp"
+    stamp = prefix / STAMP
     if stamp.exists() and stamp.read_text() == " ".join(packages):
         return True
     tool = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
@@ -53,22 +55,25 @@ def own_variables() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name not in ROS_VARIABLES}
 
 
-def provide_gazebo() -> None:
+def install() -> None:
     try:
         find_gazebo()
     except BlazeError:
         create(default_prefix(), PACKAGES, "the tests that need Gazebo")
+    if create(JAZZY_PREFIX, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
+        run_on_jazzy_libraries("-m", "pip", "install", "-q", "--no-deps", *FROM_PIP)
+        run_on_jazzy_libraries("-c", WARM_UP)
+
+
+def run_on_jazzy_libraries(*arguments: str) -> None:
+    if failed := subprocess.call([JAZZY_PREFIX / "bin" / "python", *arguments], env=own_variables()):
+        sys.exit(failed)
 
 
 def test_on_jazzy_libraries() -> None:
-    prefix = cache_folder() / "jazzy-libraries"
-    if not create(prefix, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
-        return
-    install = ["-m", "pip", "install", "-q", "--no-deps", *FROM_PIP]
-    for arguments in (install, ["-c", WARM_UP], ["-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY]):
-        if failed := subprocess.call([prefix / "bin" / "python", *arguments], env=own_variables()):
-            sys.exit(failed)
+    if (JAZZY_PREFIX / STAMP).exists():  # or else `install` has said why not, and has failed in CI
+        run_on_jazzy_libraries("-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY)
 
 
 if __name__ == "__main__":
-    {"gazebo": provide_gazebo, "jazzy-libraries": test_on_jazzy_libraries}[sys.argv[1]]()
+    {"install": install, "jazzy-libraries": test_on_jazzy_libraries}[sys.argv[1]]()

@@ -139,6 +139,7 @@ def _rviz(namespace: str, planner: Program, wants_panel: bool | None) -> Node | 
     return Node(
         package="rviz2",
         executable="rviz2",
+        exec_name="rviz2",
         namespace=namespace,
         prefix=shlex.join(module_command("blaze_ros.bringup.rviz")),
         arguments=["-d", str(layout)],

@@ -186,6 +186,7 @@ def test_the_action_never_rises_at_fixed_weights(case, free_duration):
     assert (flow.curve.duration != case.curve.duration) == free_duration
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["defect", "velocity", "torque", "collision", "effort", "own constraint"])
 def test_gradient_in_the_papers_formulation_matches_finite_differences(case, name):
     grid = grid_of(paper_basis(6), len(case.grid.times))
