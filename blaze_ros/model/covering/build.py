@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy.spatial import ConvexHull
-from tqdm import tqdm
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import cache_folder
@@ -19,6 +18,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.covering.hull import SKIN, TOLERANCE, enclosing_hull
 from blaze_ros.model.covering.pairs import PairFilter, candidate_pairs
 from blaze_ros.model.covering.pieces import convex_pieces
+from blaze_ros.model.covering.progress import with_progress
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
 from blaze_ros.model.covering.voxels import LinkVoxelGrid
@@ -113,7 +113,7 @@ def _link_model(surfaces: list[Floats], tolerance: float) -> LinkCollisionModel:
 def _cover(
     urdf: Urdf, surfaces: Surfaces, known: Mapping[str, LinkCollisionModel], *, tolerance: float, source: str
 ) -> CollisionModel:
-    names = tqdm(surfaces, "Covering links", disable=None, leave=False)
+    names = with_progress(surfaces, "Covering links")
     made = {name: _link_model(surfaces[name], tolerance) for name in names} | dict(known)
     links = {name: made[name] for name in urdf.links if name in made}
     return _with_all_pairs(urdf, CollisionModel(links, (), source), surfaces)
@@ -136,7 +136,7 @@ def _updated(urdf: Urdf, stored: CollisionModel, surfaces: Surfaces) -> Collisio
 def _with_all_pairs(urdf: Urdf, cover: CollisionModel, surfaces: Surfaces) -> CollisionModel:
     listed = set(map(frozenset, cover.pairs))
     unlisted = [pair for pair in candidate_pairs(urdf, cover.links) if frozenset(pair) not in listed]
-    progress = tqdm(unlisted, "Finding links that can meet", disable=None, leave=False)
+    progress = with_progress(unlisted, "Finding links that can meet")
     found = filter(PairFilter(urdf, cover.links, surfaces).needs_checking, progress)
     return replace(cover, pairs=(*cover.pairs, *found))
 
