@@ -11,6 +11,9 @@
     # What serves <gripper_controller>/gripper_cmd. Unset, it has the name that ros2_kortex gives it.
     # gripper_controller: robotiq_gripper_controller
 
+    # The name of that controller's action, as MoveIt's action_ns.
+    gripper_action_ns: gripper_cmd
+
     # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
     mounting: table
 

@@ -11,6 +11,9 @@
     # What serves <gripper_controller>/gripper_cmd. Unset, it has the name that ros2_kortex gives it.
     # gripper_controller: robotiq_gripper_controller
 
+    # The name of that controller's action, as MoveIt's action_ns.
+    gripper_action_ns: gripper_cmd
+
     # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
     mounting: table
 
@@ -88,7 +91,7 @@
     # robot_description_semantic: ""
 
     # MoveIt's joint_limits [rad], and the same per second; the robot's own bind too. And Pilz's cartesian_limits, which
-    # are Kinova's where none are given.
+    # are Kinova's where none are given, and default_robot_padding [m] and its like.
     # robot_description_planning: {joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}
 
     # A .scene file to begin with.
@@ -105,6 +108,9 @@
     # max_range, min_range and padding_offset [m], point_subsample, rectified, max_update_rate [Hz] and delay [s].
     # MoveIt's sensors are read as these.
     # cameras: {front: {point_cloud_topic: front/points}}
+
+    # Whether the sensors in sensors_3d.yaml are cameras, if robot is a MoveIt configuration folder.
+    use_sensors_3d: true
 
     # The poses of cameras' frames, which override the URDF and /tf: each with a parent, a position [m], and an
     # orientation or rpy [rad]. `blaze calibrate` writes them.

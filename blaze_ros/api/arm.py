@@ -31,9 +31,9 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.controller import controller_parameters, controller_values
-from blaze_ros.parameters.files import lay_over_defaults, nested
-from blaze_ros.parameters.keys.planner import MarginKeys, PlannerKeys
-from blaze_ros.parameters.planner import planner_parameters
+from blaze_ros.parameters.files import nested
+from blaze_ros.parameters.keys.planner import MarginKeys
+from blaze_ros.parameters.planner import planner_parameters, planner_values
 from blaze_ros.parameters.system import describe
 from blaze_ros.planning.paths.cartesian import CartesianPathResult
 from blaze_ros.planning.problem import Problem
@@ -110,14 +110,16 @@ class Arm:
         of_planner, of_controller = describe(arm, list(map(Path, files)), {**(parameters or {}), **named})
         self._controlled = controller_parameters(*controller_values(nested(of_controller.parameters)))
         model = self._controlled.robot
-        values = lay_over_defaults(PlannerKeys, nested(of_planner.parameters))
-        if refused := values.keys() & NODE_ONLY:
+        given = nested(of_planner.parameters)
+        if refused := given.keys() & NODE_ONLY:
             raise BlazeError(f"{min(refused)}: only the node takes it; describe the robot under `robot`")
+        values = planner_values(given, model)
         self._parameters = planner_parameters(values, model, controlled=model)
         keys = self._parameters.keys
         model = self._parameters.robot  # with the calibrated camera frames
         if keys.all_cameras:
-            raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera")
+            remedy = ", and set use_sensors_3d to false" if model.moveit and model.moveit.sensors else ""
+            raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera" + remedy)
         if keys.octomap_frame:
             raise BlazeError("octomap_frame: only the node follows /tf; use scene.map.set_base_pose")
         self._clock = clock or Clock()

@@ -19,7 +19,7 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
+from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, warn_of_node_settings
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
@@ -76,6 +76,7 @@ class Planner:
     ) -> None:
         if not isinstance(robot, Robot):
             robot = load_named_robot({"robot": os.fspath(robot) if isinstance(robot, os.PathLike) else robot})
+            warn_of_node_settings(robot)
         if group and robot.gripper_of(robot.group(group)):
             raise BlazeError(f"the group '{group}' is a gripper, which a grip step moves")
         self.robot = robot.for_group(group) if group else robot

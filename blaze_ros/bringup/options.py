@@ -8,7 +8,7 @@ from pathlib import Path
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import describe_key, keys_of, schema_of
-from blaze_ros.model.robot.kinova import ARMS, GRIPPERS, KinovaKeys
+from blaze_ros.model.robot.kinova import ARMS, EMPTY_TEXTS, GRIPPERS, KinovaKeys
 from blaze_ros.model.robot.moveit_config import parse_xacro_args
 from blaze_ros.model.robot.robot_file import BUILT_IN, RobotSource, srdf_beside
 from blaze_ros.model.robot.single_robot import LITE
@@ -154,13 +154,13 @@ def overrides_of(arm: str, given: Mapping[str, str | bool | None]) -> Parameters
 
     Args:
         arm: The kind of arm: sim, gazebo, kortex or none.
-        given: The arguments' values by name. None and "" count as not given.
+        given: The arguments' values by name. None and an empty text, even in quotes, count as not given.
     """
     overrides: Parameters = {}
     of_robot = {}
     for option in OPTIONS:
         written = given.get(option.name)
-        if written in (None, ""):
+        if written is None or written in EMPTY_TEXTS:
             continue
         if arm not in option.arms:
             raise BlazeError(f"{option.name} applies to the arm {' or '.join(option.arms)}, not to {arm}")

@@ -97,7 +97,7 @@ class GeometryModel:
         self.lever_arms[: len(self.bodies)] = _lever_arms(tree, self.bodies, _strokes(tree, limits))
 
         pairs = self._self_collision_pairs(robot, scene) if self_collision else []
-        pairs += self._obstacle_pairs(scene, groups, clearance)
+        pairs += self._obstacle_pairs(robot, scene, groups, clearance)
         self.has_tracking_margin = np.array([pair.own_margin is None for pair in pairs], bool)
         self.collision_data = self._pack(uses, list(groups.values()), pairs)
 
@@ -178,13 +178,17 @@ class GeometryModel:
                 if apart and not scene.contacts.allows(other.name, carried.name):
                     yield j, i
 
-    def _obstacle_pairs(self, scene: Scene, groups: Iterable[_PairRules], clearance: float) -> Iterator[_Pair]:
+    def _obstacle_pairs(
+        self, robot: Robot, scene: Scene, groups: Iterable[_PairRules], clearance: float
+    ) -> Iterator[_Pair]:
+        paddings = [max(scene.padding.get(body.link, 0.0), robot.link_padding(body.link)) for body in self.bodies]
+        for carried in range(len(robot.cover.links), len(paddings)):
+            paddings[carried] += robot.padding.default_attached_padding
         for group, rules in enumerate(map(dict, groups), len(self.names)):
             for i, body in enumerate(self.bodies):
                 may_touch = rules.get(body.name, 0.0) is None
                 if body.frame and not may_touch:  # the base is bolted down, and may touch
-                    padding = max(scene.padding.get(body.link, 0.0), 0.0)
-                    yield _Pair(i, group, usual_clearance=clearance + padding, own_margin=rules.get(body.name))
+                    yield _Pair(i, group, usual_clearance=clearance + paddings[i], own_margin=rules.get(body.name))
 
     def _pack(self, uses: dict[int, BlockUse], groups: list[list[_GroupPart]], pairs: list[_Pair]) -> CollisionData:
         bodies = len(self.bodies)

@@ -15,6 +15,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import between_points
@@ -86,7 +87,8 @@ class SafeFingerGoals:
         travels = _FingerPath(snapshot, settings, q, goal).travels(start, goal)
         scenes = {id(scene): scene for scene in (snapshot.scene, motion.snapshot.scene)}.values()
         if any(
-            _is_blocked(motion.sampled, snapshot._replace(scene=_padded(one, travels)), settings, q) for one in scenes
+            _is_blocked(motion.sampled, snapshot._replace(scene=_padded(snapshot.robot, one, travels)), settings, q)
+            for one in scenes
         ):
             return False
         self._last_beside = motion.sampled, _Checked(snapshot.scene, q, goal=goal, start=start, target=goal)
@@ -111,9 +113,11 @@ class SafeFingerGoals:
         return not world.too_close(q, np.where(reaches > 0, world.collision_data.clearances + reaches, -np.inf))
 
 
-def _padded(scene: Scene, travels: dict[str, float]) -> Scene:
+def _padded(robot: Robot, scene: Scene, travels: dict[str, float]) -> Scene:
     """A scene with the moving finger links padded by their `travels` [m], also in pairs with their own margin."""
-    padding = {link: scene.padding.get(link, 0.0) + travel for link, travel in travels.items()}
+    padding = {
+        link: max(scene.padding.get(link, 0.0), robot.link_padding(link)) + travel for link, travel in travels.items()
+    }
     return replace(scene, padding={**scene.padding, **padding}, margins={})
 
 

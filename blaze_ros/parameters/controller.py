@@ -26,6 +26,7 @@ from blaze_ros.parameters.arm_openers import arm_opener
 from blaze_ros.parameters.files import flattened, hardware_profile, lay_over_defaults, nested
 from blaze_ros.parameters.keys.controller import ARM, ARM_GROUPS, ContactKeys, ControllerKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
+from blaze_ros.parameters.moveit_folder import with_controller_settings
 
 LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set while the node runs
 
@@ -64,7 +65,7 @@ def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, obj
     """The robot, and the controller's parameters as nested dicts: those `given`, over the defaults for its arm."""
     robot = load_named_robot(lay_over_defaults(ControllerKeys, given))
     profile = hardware_profile(flattened(given), robot)
-    return robot, lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))
+    return robot, lay_over_defaults(ControllerKeys, with_controller_settings(nested(profile | flattened(given)), robot))
 
 
 def controller_parameters(

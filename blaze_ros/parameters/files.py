@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.servo.keys import GROUP as SERVO_GROUP
+from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming, package_file
 from blaze_ros.formats.models import keys_of
@@ -127,7 +128,10 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
         name = f"{prefix}{key}"
         if isinstance(value, Mapping):
             flat |= flattened(value, f"{name}.")
-        elif isinstance(value, list) and value and key == "packages":
+        elif isinstance(value, list | tuple) and not value:  # ROS cannot tell its type
+            if key != "packages":
+                raise BlazeError(f"the parameter '{name}' is an empty list; give it values, or leave it out")
+        elif isinstance(value, list) and key == "packages":
             flat[name] = schema.validate(schema.list_of(schema.name), value, [name])
         elif isinstance(value, list):
             flat[name] = schema.validate(schema.list_of(schema.FINITE), value, [name])
@@ -143,7 +147,10 @@ def _read_sections(path: Path) -> list[Section]:
     document = read_document(path)
     sections = []
     with errors_naming(path):
-        for selector, part in schema.validate(schema.map_of(schema.unchecked), document).items():
+        by_selector = schema.validate(schema.map_of(schema.unchecked), document)
+        if by_selector.keys() & {SERVO_GROUP, *keys_of(ServoKeys)}:  # MoveIt Servo's launch files wrap such a file
+            return [_servo_section(by_selector if SERVO_GROUP in by_selector else {SERVO_GROUP: by_selector}, path)]
+        for selector, part in by_selector.items():
             _, _, name = selector.rpartition("/")
             if name == SERVO:
                 sections.append(_servo_section(schema.validate(_SECTION, part, [selector])["ros__parameters"], path))

@@ -48,14 +48,36 @@ def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
 
     MoveIt's controllers and sensors are kept, and converted to this package's parameters.
     """
-    given = _with_known_servo_keys(_with_sensors_as_cameras(without_retired_parameters(given)))
+    given = _with_known_servo_keys(with_sensors_as_cameras(without_retired_parameters(given)))
     pipelines = given.get("planning_pipelines")
     idle = [name for name in given if name.startswith(IDLE) or (isinstance(pipelines, list) and name in pipelines)]
     idle = [name for name in idle if name.partition(".")[0] != GROUP]
     if passed_over := [name for name in idle if name != CONTROLLERS]:
         logger.warning("These parameters of MoveIt have no effect here: %s", ", ".join(passed_over))
     kept = {name: value for name, value in given.items() if name not in idle}
-    return _controller_names(given.get(CONTROLLERS), kept) | kept
+    named = controller_parameters(given.get(CONTROLLERS), kept)
+    return {name: value for name, value in named.items() if name != "gripper_action_type"} | kept
+
+
+def known_keys(model: type, given: Mapping[str, object]) -> tuple[dict[str, object], list[str]]:
+    """The parameters that the dataclass `model` and its groups declare, and the dotted names of the others."""
+    keys = keys_of(model)
+    known: dict[str, object] = {}
+    unknown = []
+    for written, value in given.items():
+        name, dot, rest = str(written).partition(".")
+        declared = keys.get(schema.match_spelling(name, keys))
+        inner = {rest: value} if dot else value
+        if declared and declared.group and isinstance(inner, Mapping):
+            kept, others = known_keys(declared.group, inner)
+            unknown += [f"{name}.{other}" for other in others]
+            if kept:
+                known[written] = value if dot else kept
+        elif declared:
+            known[written] = value
+        else:
+            unknown.append(str(written))
+    return known, unknown
 
 
 def _with_known_servo_keys(given: Mapping[str, object]) -> Mapping[str, object]:
@@ -63,13 +85,13 @@ def _with_known_servo_keys(given: Mapping[str, object]) -> Mapping[str, object]:
     group = given.get(GROUP)
     if not isinstance(group, Mapping):
         return given
-    known = {name: value for name, value in group.items() if name.partition(".")[0] in keys_of(ServoKeys)}
-    if idle := [name for name in group if name not in known]:
+    known, idle = known_keys(ServoKeys, group)
+    if idle:
         logger.warning("These parameters of MoveIt Servo have no effect here: %s", ", ".join(idle))
     return {**given, GROUP: known}
 
 
-def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]:
+def with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]:
     """The parameters with each of MoveIt's listed sensors as an entry of `cameras`."""
     sensors = given.get("sensors")
     if not isinstance(sensors, list):  # the controller's parameter of that name is a map
@@ -103,7 +125,8 @@ def cartesian_pace(planning: object) -> CartesianLimits:
     return CartesianLimits(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
 
 
-def _controller_names(manager: object, given: Mapping[str, object]) -> dict[str, object]:
+def controller_parameters(manager: object, given: Mapping[str, object]) -> dict[str, object]:
+    """Our parameters for the controllers that MoveIt's `manager` lists. Raises BlazeError if `given` must choose."""
     entries = manager.items() if isinstance(manager, Mapping) else ()
     controllers = {name: entry for name, entry in entries if isinstance(entry, Mapping)}
     names: dict[str, object] = {}
@@ -112,5 +135,22 @@ def _controller_names(manager: object, given: Mapping[str, object]) -> dict[str,
         preferred = [name for name in fitting if controllers[name].get("default")] or fitting
         if len(preferred) > 1 and parameter not in given:
             raise BlazeError(f"{CONTROLLERS} has {' and '.join(preferred)}; name the one to use as '{parameter}'")
-        names |= {parameter: preferred[0]} if preferred else {}
+        if preferred and given.get(parameter, preferred[0]) in fitting:
+            chosen = str(given.get(parameter, preferred[0]))
+            names |= {parameter: chosen} | _action_parameters(chosen, controllers[chosen])
     return names
+
+
+def _action_parameters(name: str, controller: Mapping[str, object]) -> dict[str, object]:
+    """The name and the type of a controller's action, where they are not the usual ones."""
+    kind = str(controller.get("type"))
+    is_gripper = kind.endswith("GripperCommand")
+    usual = "gripper_cmd" if is_gripper else "follow_joint_trajectory"
+    action = controller.get("action_ns") or usual
+    idle = [key for key in controller if key not in ("type", "default", "joints", "action_ns")]
+    if not is_gripper and action != usual:
+        idle.append(f"action_ns (remap {name}/{usual})")
+    if idle:
+        logger.warning("These parameters of the controller '%s' have no effect here: %s", name, ", ".join(idle))
+    parameters: dict[str, object] = {"gripper_action_ns": action} if is_gripper and action != usual else {}
+    return parameters | ({"gripper_action_type": kind} if kind == "ParallelGripperCommand" else {})

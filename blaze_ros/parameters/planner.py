@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.robot.camera_frames import with_camera_frames
+from blaze_ros.model.robot.moveit_planning import with_padding
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.parameters.files import lay_over_defaults
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
+from blaze_ros.parameters.moveit_folder import with_planner_settings
 from blaze_ros.perception.mapper import MapSettings
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 
@@ -38,6 +42,11 @@ class PlannerParameters(ExecutionParameters):
         return MapSettings(keys.octomap_resolution, keys.map_radius, keys.unknown_is_occupied, keys.avoid_unseen_space)
 
 
+def planner_values(given: Mapping[str, object], robot: Robot) -> dict[str, object]:
+    """The planner's parameters as nested dicts: those `given`, over the robot's MoveIt settings and the defaults."""
+    return lay_over_defaults(PlannerKeys, with_planner_settings(given, robot))
+
+
 def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: Robot) -> PlannerParameters:
     """The planner's validated parameters, from nested dicts of `values` for `robot`. Raises BlazeError.
 
@@ -45,6 +54,8 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
     """
     keys = schema.validate(schema_of(PlannerKeys, robot), values)
     robot = with_camera_frames(robot, keys.camera_frames or {})
+    planning = schema.validate(schema.map_of(schema.unchecked), values.get(JOINT_LIMITS, {}), [JOINT_LIMITS])
+    robot = with_padding(robot, planning, Path(JOINT_LIMITS))
     keys.moveit_servo.checked(robot)
     pace = cartesian_pace(values.get(JOINT_LIMITS))
     parameters = PlannerParameters(robot, controlled, keys.settings(robot), keys, pace)

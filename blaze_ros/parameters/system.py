@@ -8,7 +8,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
+from blaze_ros.model.robot.robot_file import BUILT_IN, DEFAULT_ROBOT
 from blaze_ros.parameters.files import (
     HARDWARE,
     MODELS,
@@ -55,6 +55,8 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
         controller = {"gazebo.camera": True} | controller
     if arm != "none":
         by_node[CONTROLLER] = controller | {"arm": arm}
+        if by_node[PLANNER].get("robot") not in (None, *BUILT_IN) or "robot.moveit_config" in by_node[PLANNER]:
+            by_node[PLANNER].setdefault("controller", CONTROLLER)  # a MoveIt configuration may name another
         _check_shared(by_node)
         _check_scales(by_node)
     return [Program(node, f"{PROGRAMS[node]}_node", parameters) for node, parameters in by_node.items()]

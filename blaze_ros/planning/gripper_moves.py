@@ -142,6 +142,8 @@ def _hand(robot: Robot, q: Floats, gripper: Gripper) -> Robot:
         torque=unlimited,
         command_torque=unlimited,
     )
-    srdf = replace(robot.srdf, passive_joints=frozenset())
+    srdf = replace(robot.srdf, held_joints=frozenset())
     cover = replace(robot.cover, pairs=pairs)
-    return Robot(urdf, urdf, srdf, cover=cover, limits=limits, actuators=None, tool_link=robot.tool_link)
+    return Robot(
+        urdf, urdf, srdf, cover=cover, limits=limits, actuators=None, tool_link=robot.tool_link, padding=robot.padding
+    )

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 import trimesh
 from support import lab
-from support.lab import ARM, BOOM, GROUPS, HAND, described
+from support.lab import ARM, BOOM, CHAIN, GROUPS, HAND, described
 
 import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.model.robot.robot_file import load_robot
 
 JOINTS = '<joint name="yaw"/><joint name="shoulder"/><joint name="elbow"/>'
-CHAIN = '<group name="arm"><chain base_link="stand" tip_link="tcp"/></group>'
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from moveit_msgs.msg import LinkPadding
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from moveit_msgs.srv import GetGroupUrdf
+from moveit_msgs.srv import ApplyPlanningScene, GetGroupUrdf, GetStateValidity
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -133,6 +133,20 @@ def test_moveits_own_parameters_start_it_with_that_robot():
             "arm_controller/follow"
             in user.move(request(joint_goal(LAB_JOINTS, [1, 0, 0]), group_name="arm")).error_code.message
         )
+
+
+def test_the_node_takes_a_folders_camera_and_moveits_padding(tmp_path):
+    folder = lab.moveit_folder(tmp_path, sensors_3d="sensors: [front]\nfront: {point_cloud_topic: points}")
+    upright = state([0, 0, 0], names=LAB_JOINTS)
+    with stepped_system("none", robot=folder) as user:
+        plan = user.plan(joint_goal(LAB_JOINTS, [1, 0, 0]), upright, group_name="arm")
+        assert plan.error_code.val == Codes.SENSOR_INFO_STALE
+    padding = {"default_robot_padding": 0.05}
+    with stepped_system("none", robot=folder, use_sensors_3d=False, robot_description_planning=padding) as user:
+        for gap in (0.03, 0.06):
+            wall = box("wall", (0.1, 0.1, 0.1), (0.07 + gap, 0, 0.8), frame="stand")
+            assert user.call(ApplyPlanningScene, "apply_planning_scene", scene=diff(wall)).success
+            assert user.call(GetStateValidity, "check_state_validity", robot_state=upright).valid == (gap > 0.05)
 
 
 def test_a_bad_description_in_the_parameter_ends_the_node():

@@ -57,6 +57,7 @@ HAND = "".join(
 )
 # A boom beside the arm. At zero it points away, and at a half turn it lies across the arm's way.
 BOOM = link("boom", "0.5 0.04 0.04", "0.25 0 0") + joint("swing", "stand", "boom", "0.9 0 0.55", "0 0 1", (-3.2, 3.2))
+CHAIN = '<group name="arm"><chain base_link="stand" tip_link="tcp"/></group>'
 GROUPS = "".join(
     [
         '<group name="everything"><group name="arm"/><group name="side"/></group>',
@@ -81,3 +82,11 @@ def described(folder, urdf, srdf=None, name="lab"):
     if srdf is not None:
         path.with_suffix(".srdf").write_text(robot(srdf))
     return str(path)
+
+
+def moveit_folder(folder, urdf=ARM, **files):
+    """Write a MoveIt configuration with the group `arm`, and YAML files by their stems. Returns its path."""
+    described(folder / "config", urdf, CHAIN)
+    for stem, text in files.items():
+        (folder / "config" / f"{stem}.yaml").write_text(text)
+    return str(folder)

@@ -96,13 +96,15 @@ def _joined(figures: Sequence[Figures], order: list[int]) -> Figures:
 def _srdf(arms: Sequence[PlacedArm], urdf: Urdf) -> Srdf:
     """A group of all the joints, and one for each arm by its name. Each has the arms' named poses."""
     builder = SrdfBuilder(urdf)
-    builder.add_group(DEFAULT_GROUP, urdf.joint_names)
+    held = {arm.prefixed(joint) for arm in arms for joint in arm.robot.srdf.held_joints}
+    builder.add_group(DEFAULT_GROUP, [joint for joint in urdf.joint_names if joint not in held])
     together: dict[str, dict[str, float]] = {}
     for arm in arms:
         has_own_group = arm.name != DEFAULT_GROUP
         to_tool = [urdf.links[link].parent_joint or "" for link in urdf.ancestors(arm.prefixed(arm.robot.tool_link))]
         if has_own_group:
-            builder.add_group(arm.name, dict.fromkeys([*map(arm.prefixed, arm.robot.joint_names), *to_tool[:-1]]))
+            joints = dict.fromkeys([*map(arm.prefixed, arm.robot.joint_names), *to_tool[:-1]])
+            builder.add_group(arm.name, [joint for joint in joints if joint not in held])
         for pose in arm.robot.srdf.poses:
             together.setdefault(pose.name, {}).update(_prefixed(arm, pose.positions))
             if has_own_group:

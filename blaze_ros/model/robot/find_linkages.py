@@ -39,7 +39,7 @@ def mimics_in(urdf: Urdf) -> dict[str, dict[str, Mimic]]:
 
 
 def find_linkages(whole: Urdf, srdf: Srdf, *, has_own_limits: bool) -> tuple[Linkage, ...]:
-    """The joints that arm plans leave fixed: a gripper for each mimicked joint, and each joint with no drive.
+    """The joints that arm plans leave fixed: a gripper for each mimicked joint or lone jaw, and each undriven joint.
 
     Args:
         has_own_limits: Whether the description gives the limits that the URDF lacks.
@@ -48,16 +48,40 @@ def find_linkages(whole: Urdf, srdf: Srdf, *, has_own_limits: bool) -> tuple[Lin
         BlazeError: A joint of the arm mimics another, or is mimicked.
     """
     followers = mimics_in(whole)
+    followers |= {jaw: {} for jaw in _lone_jaws(whole, srdf) if jaw not in followers}
     fingers = {*followers, *(name for mimics in followers.values() for name in mimics)}
     undriven = [] if has_own_limits else _undriven_joints(whole, srdf, fingers)
     _check_apart_from_arm(whole, followers, left_out={*fingers, *undriven})
-    linkages = [_linkage(whole, joint, followers.get(joint, {}), srdf) for joint in (*followers, *undriven)]
-    return tuple(_gripper(whole, one, linkages, srdf) if one.mimics else one for one in linkages)
+    linkages = [_linkage(whole, joint, followers.get(joint), srdf) for joint in (*followers, *undriven)]
+    return tuple(_gripper(whole, one, linkages, srdf) if one.joint in followers else one for one in linkages)
 
 
 def resting_positions(linkages: Collection[Linkage]) -> dict[str, float]:
     """The default position [rad or m] of each joint of some grippers or other unplanned joints, by name."""
     return {joint: at for linkage in linkages for joint, at in linkage.joint_positions(linkage.rest).items()}
+
+
+def _lone_jaws(whole: Urdf, srdf: Srdf) -> list[str]:
+    """The joints that are a group on their own at an arm's end, if it is an end effector or has a gripper's poses.
+
+    Many SRDFs make the arm's last link an end effector, and that link's joint is no jaw.
+    """
+    children = whole.children()
+    before = {joint: whole.joints_before(children[joint])[1:] for joint in whole.joint_names}
+    carrying = {joint for joints in before.values() for joint in joints}
+    arms = [group for group in srdf.groups.values() if not group.is_end_effector]
+
+    def is_jaw(joint: str, *, is_end_effector: bool) -> bool:
+        if joint in carrying or not before[joint] or whole.continuous[whole.joint_names.index(joint)]:
+            return False
+        names = [pose.name.lower() for pose in srdf.poses if pose.positions.keys() == {joint}]
+        has_poses = all(any(word in name for name in names) for word in ("open", "close"))
+        is_beyond_an_arm = any(before[joint][0] in arm.joints and joint not in arm.joints for arm in arms)
+        moves_a_tip = any(arm.tip_link and joint in whole.joints_before(arm.tip_link) for arm in arms)
+        return has_poses or (is_end_effector and is_beyond_an_arm and not moves_a_tip)
+
+    single = [group for group in srdf.groups.values() if len(group.joints) == 1]
+    return [group.joints[0] for group in single if is_jaw(group.joints[0], is_end_effector=group.is_end_effector)]
 
 
 def _undriven_joints(whole: Urdf, srdf: Srdf, fingers: Collection[str]) -> list[str]:
@@ -77,20 +101,21 @@ def _check_apart_from_arm(whole: Urdf, followers: Mapping[str, Mapping[str, Mimi
     planned = [joint for joint in whole.joint_names if joint not in left_out]
     carrying = {before for joint in planned for before in whole.joints_before(children[joint])}
     for driven, mimics in followers.items():
-        if not planned or carrying & {driven, *mimics}:
+        if mimics and (not planned or carrying & {driven, *mimics}):
             raise BlazeError(
                 f"{whole.path}: joint '{min(mimics)}' mimics '{driven}' within the arm;"
                 " only the joints of a gripper may mimic, so make it a fixed joint"
             )
 
 
-def _linkage(whole: Urdf, joint: str, mimics: Mapping[str, Mimic], srdf: Srdf) -> Linkage:
+def _linkage(whole: Urdf, joint: str, mimics: Mapping[str, Mimic] | None, srdf: Srdf) -> Linkage:
+    """`mimics` is None for a joint that is no gripper's."""
     j = whole.joint_names.index(joint)
     lower, upper = (float(side[j]) for side in whole.position_limits())
     slides = bool(whole.prismatic[j])
-    rest = upper if slides and mimics else min(max(0.0, lower), upper)  # fingers that slide open outwards
+    rest = upper if slides and mimics is not None else min(max(0.0, lower), upper)  # fingers that slide open outwards
     rest = min(max(_in_pose(srdf, joint, "open", default=rest), lower), upper)
-    return Linkage(joint=joint, mimics=mimics, lower=lower, upper=upper, rest=rest, slides=slides)
+    return Linkage(joint=joint, mimics=mimics or {}, lower=lower, upper=upper, rest=rest, slides=slides)
 
 
 def _gripper(whole: Urdf, linkage: Linkage, linkages: Collection[Linkage], srdf: Srdf) -> Gripper:

@@ -10,7 +10,7 @@ DEFAULT_CONTROLLER = "robotiq_gripper_controller"
 
 @dataclass(frozen=True, eq=False)
 class Gripper(Linkage):
-    """A gripper: one driven joint and its mimics, which are open by default.
+    """A gripper: one driven joint and its mimics, if any, which are open by default.
 
     Attributes:
         text: The whole robot's URDF, with these fingers free to move.

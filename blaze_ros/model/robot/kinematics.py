@@ -7,6 +7,7 @@ from pathlib import Path
 
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.find_linkages import find_linkages, resting_positions
+from blaze_ros.model.robot.fixed_jaw import without_closing_pairs
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.groups import DEFAULT_GROUP, Group, arm_group
 from blaze_ros.model.robot.limits import Actuators, Limits
@@ -29,13 +30,21 @@ class Kinematics:
     tool_link: str
     linkages: tuple[Linkage, ...]
 
+    @property
+    def gripper(self) -> Gripper | None:
+        """The gripper at the tool link, or None if there is none."""
+        return next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
+
     def robot(self, cover: CollisionModel, limits: Limits, actuators: Actuators | None = None) -> Robot:
         """The complete robot: these kinematics with a collision model, joint limits and perhaps actuators."""
+        for linkage in self.linkages:
+            if isinstance(linkage, Gripper) and not linkage.mimics:
+                cover = without_closing_pairs(cover, self.full_urdf, linkage)
         return Robot(**vars(self), cover=cover, limits=limits, actuators=actuators)
 
     def with_gripper(self, *, controller: str | None, speed: float | None = None) -> "Kinematics":
         """A copy whose gripper, if any, has this controller name and speed. None leaves either as it is."""
-        gripper = next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
+        gripper = self.gripper
         if gripper is None:
             return self
         changed = replace(gripper, controller=controller or gripper.controller, speed=speed or gripper.speed)

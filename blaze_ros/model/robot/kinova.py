@@ -1,11 +1,13 @@
 """Kinova's arms and grippers, chosen by the arguments that ros2_kortex has for them."""
 
 import math
+import re
 import xml.etree.ElementTree as ET
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
@@ -24,11 +26,23 @@ ARMS = {7: "gen3", 6: "gen3_6dof"}
 FAMILY = (*(arm + ending for arm in ARMS.values() for ending in GRIPPERS.values()), LITE)
 CAMERA_FRAMES = ("camera_link", "camera_depth_frame", "camera_color_frame")
 CABLE_RANGE = 2 * math.pi  # rad to each side, of an endless joint that a cable runs past
+EMPTY_TEXTS = ("", '""', "''")  # ros2_kortex's launch files write an empty argument with its quotes
 _URDF_NAMES = {"link": ("name",), "joint": ("name",), "parent": ("link",), "child": ("link",), "mimic": ("joint",)}
 
 
 def _check_gripper(value: object) -> str:
-    return schema.one_of([*filter(None, GRIPPERS), LITE_GRIPPER], "gripper")(value) if value else ""
+    return (
+        schema.one_of([*filter(None, GRIPPERS), LITE_GRIPPER], "gripper")(value)
+        if value and value not in EMPTY_TEXTS
+        else ""
+    )
+
+
+def _check_prefix(value: object) -> str:
+    prefix = "" if value in EMPTY_TEXTS else schema.text(value)
+    if not re.fullmatch(r"[\w./-]*", prefix, re.ASCII):
+        raise vol.Invalid(f"expected the start of a name, such as left_, got {schema.describe_value(value)}")
+    return prefix
 
 
 @dataclass(frozen=True)
@@ -41,7 +55,7 @@ class KinovaKeys:
     gripper: str = key(_check_gripper, default="")
     vision: bool | None = optional_key(schema.flag)
     use_external_cable: bool = key(schema.flag, default=False)
-    prefix: str = key(schema.text, default="")
+    prefix: str = key(_check_prefix, default="")
 
     def built_in_name(self) -> str:
         """The name of the built-in robot with this arm and gripper. Raises BlazeError if there is none."""

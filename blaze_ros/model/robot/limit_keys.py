@@ -13,6 +13,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.padding import KEYS as PADDING_KEYS
 from blaze_ros.model.robot.placements import joint_position_checks
 from blaze_ros.model.robot.urdf import Urdf
 
@@ -35,6 +36,7 @@ _JOINT_KEYS = {
     **dict.fromkeys((*_LIMITS, "k_position", "k_velocity"), schema.FINITE),
     **dict.fromkeys((*(flag for _, flag in _LIMITS.values()), "angle_wraparound"), schema.flag),
 }
+_IDLE_JOINT_KEYS = ("k_position", "k_velocity", "angle_wraparound")
 _WRAPPERS = ("/**", "move_group", "ros__parameters", "robot_description_planning", "joint_limits")
 
 logger = logging.getLogger("blaze_ros")
@@ -144,6 +146,36 @@ def is_moveit_form(value: object) -> bool:
     return any(name in value for name in _WRAPPERS) or any(entry.keys() & _JOINT_KEYS.keys() for entry in by_joint)
 
 
+def planning_section(document: Mapping[str, object]) -> Mapping[str, object]:
+    """MoveIt's `robot_description_planning` in a parsed file, which may have it in a node's section, or only joints."""
+    for wrapper in _WRAPPERS[:-1]:
+        if isinstance(inner := document.get(wrapper), Mapping):
+            document = inner
+    if "joint_limits" in document:
+        return document
+    maps = {name: entry for name, entry in document.items() if isinstance(entry, Mapping)}
+    joints = {name: entry for name, entry in maps.items() if name not in ("cartesian_limits", *PADDING_KEYS)}
+    others = {name: entry for name, entry in document.items() if name not in joints}
+    return {**others, "joint_limits": joints} if joints else others
+
+
+def idle_joint_keys(joint_limits: object, urdf: Urdf) -> list[str]:
+    """What has no effect in MoveIt's `joint_limits` for the arm `urdf`: some keys, and the joints that it holds."""
+    entries = joint_limits if isinstance(joint_limits, Mapping) else {}
+    keys = {name for entry in entries.values() if isinstance(entry, Mapping) for name in entry}
+    held = [joint for joint in entries if joint in urdf.children() and joint not in urdf.joint_names]
+    idle = [name for name in _IDLE_JOINT_KEYS if name in keys]
+    for joint, entry in entries.items():
+        idle += [f"{joint}.{flag} (it has no value)" for flag in _flags_without_value(entry)]
+    return [*idle, f"the limits of {', '.join(held)}"] if held else idle
+
+
+def _flags_without_value(entry: object) -> list[str]:
+    given = {str(name).lower(): value for name, value in entry.items()} if isinstance(entry, Mapping) else {}
+    valued = {flag for name, (_, flag) in _LIMITS.items() if name in given}
+    return sorted({flag for _, flag in _LIMITS.values() if given.get(flag) is True} - valued)
+
+
 def moveit_limits(document: object, joints: Collection[str], others: Collection[str]) -> LimitsByKind:
     """The limits of `joints` in a parsed joint_limits.yaml of MoveIt, by kind of limit and then by joint.
 
@@ -152,12 +184,13 @@ def moveit_limits(document: object, joints: Collection[str], others: Collection[
     Raises:
         vol.Invalid: The document is malformed, or names none of the joints.
     """
-    for wrapper in _WRAPPERS:
-        if isinstance(document, Mapping) and wrapper in document:
-            document = document[wrapper]
-    if isinstance(document, Mapping):  # the clients' default scalings stand beside the joints
-        document = {name: entry for name, entry in document.items() if not str(name).endswith("_scaling_factor")}
-    entries = schema.map_of(schema.record(_JOINT_KEYS))(document)
+    planning = planning_section(schema.map_of(schema.unchecked)(document))
+    if idle := [name for name in planning if name != "joint_limits"]:
+        remedy = "; for a padding, set `clearance`" if set(idle) & set(PADDING_KEYS) else ""
+        logger.warning(
+            "Only joint limits are read from `limits`, so these have no effect: %s%s", ", ".join(idle), remedy
+        )
+    entries = schema.map_of(schema.record(_JOINT_KEYS))(planning.get("joint_limits") or {})
     unknown = [joint for joint in entries if joint not in joints and joint not in others]
     if unknown and not entries.keys() & set(joints):
         raise vol.Invalid(f"unknown joint '{unknown[0]}'; {suggest(unknown[0], joints)}")

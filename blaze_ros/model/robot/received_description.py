@@ -48,6 +48,9 @@ class ReceivedDescription:
 
         Its limits are the tightest of the URDF's, the reference's and `moveit_limits`, a parsed joint_limits.yaml.
         """
+        return replace(self._unpadded(moveit_limits), padding=self.named.padding)
+
+    def _unpadded(self, moveit_limits: object) -> Robot:
         urdf = self.kinematics.urdf
         reference = self.reference
         cover = make_cover(self.kinematics.full_urdf, self._known_shapes())
@@ -92,6 +95,12 @@ def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescript
         return None
     whole = replace(parse_urdf(text, SOURCE), packages=tuple(named.urdf.mesh_folders()))
     reference = next((robot for robot in (named, *_kinova_arms(whole)) if _is_same_arm(robot.urdf, whole)), None)
+    if named.moveit and set(named.joint_names) <= set(whole.joint_names):
+        reference = named  # as in MoveIt, a configuration holds for a calibrated URDF too
+    elif named.moveit:
+        logger.warning(
+            "robot_description has other joints, so the MoveIt configuration's SRDF and limits have no effect."
+        )
     if reference:
         _warn_of_missing_camera(whole)
         whole = _with_parts_of(whole, reference)

@@ -13,6 +13,8 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.groups import Group, arm_group
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
+from blaze_ros.model.robot.moveit_settings import MoveItSettings
+from blaze_ros.model.robot.padding import Padding
 from blaze_ros.model.robot.srdf import NamedPose, Srdf
 from blaze_ros.model.robot.urdf import Urdf
 
@@ -29,8 +31,10 @@ class Robot:
         tool_link: The link that a pose goal is for, unless it names another.
         linkages: Its grippers, the tool's own first, and any other joints that are no part of a configuration.
         linkage_positions: Where `urdf` has the linkages fixed, by driven joint, if not at their defaults.
-        planning_group: The group that plans are for. With None, they may move every joint that is not passive.
+        planning_group: The group that plans are for. With None, they may move the joints of every group.
         has_torque_mode: Whether the real arm can be driven by torques.
+        padding: The distances that its links keep from obstacles, whatever the scene.
+        moveit: The settings of the MoveIt configuration that it comes from, if it does.
     """
 
     urdf: Urdf
@@ -44,6 +48,8 @@ class Robot:
     linkage_positions: Mapping[str, float] = field(default_factory=dict)
     planning_group: Group | None = None
     has_torque_mode: bool = True
+    padding: Padding = field(default_factory=Padding)
+    moveit: MoveItSettings | None = None
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -90,9 +96,9 @@ class Robot:
 
     @cached_property
     def locked_joints(self) -> Flags:
-        """Flags (n,) of the joints that a plan must not move: passive ones, and those outside its group."""
+        """Flags (n,) of the joints that a plan must not move: passive ones, and those outside its group or in none."""
         group = self.planning_group
-        movable = group.joints if group else set(self.joint_names) - self.srdf.passive_joints
+        movable = group.joints if group else set(self.joint_names) - self.srdf.held_joints
         return np.array([joint not in movable for joint in self.joint_names])
 
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
@@ -101,6 +107,11 @@ class Robot:
         if not locked.any():
             return limits
         return replace(limits, lower=np.where(locked, q, limits.lower), upper=np.where(locked, q, limits.upper))
+
+    def link_padding(self, link: str) -> float:
+        """The distance [m] from obstacles that the robot's own `padding` gives a link."""
+        shape = self.cover.links.get(link)
+        return self.padding.of_link(link, shape.hull.vertices if shape else None)
 
     def position_of(self, linkage: Linkage) -> float:
         """The position [rad or m] at which this model fixes the driven joint of a `linkage`, such as a gripper."""

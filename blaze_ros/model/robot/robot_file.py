@@ -18,6 +18,8 @@ from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper_mounting import GripperKeys, with_gripper
 from blaze_ros.model.robot.kinova import FAMILY, KinovaKeys
 from blaze_ros.model.robot.limit_keys import robot_limits
+from blaze_ros.model.robot.moveit_settings import warn_once
+from blaze_ros.model.robot.padding import Padding
 from blaze_ros.model.robot.pendulum import pendulum
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
@@ -61,7 +63,19 @@ def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = Fals
 
 def robot_schema(folder: Path) -> Check[Robot]:
     """A validator that loads a robot from a name, a path relative to `folder`, or an inline description."""
-    return schema.converted(check_source, lambda source: load_robot(source, folder))
+
+    def load(source: RobotSource) -> Robot:
+        robot = load_robot(source, folder)
+        warn_of_node_settings(robot)
+        return robot
+
+    return schema.converted(check_source, load)
+
+
+def warn_of_node_settings(robot: Robot) -> None:
+    """Log what a robot's MoveIt configuration sets that a plan without the nodes cannot use."""
+    if robot.moveit:
+        robot.moveit.warn_of_node_settings()
 
 
 def check_source(value: object) -> RobotSource:
@@ -122,6 +136,12 @@ class _ArmKeys(PoseKeys):
         robot = load_robot(self.robot, folder, alone=True)
         if robot.linkages:
             raise BlazeError("an arm with a gripper cannot be one of several; attach the gripper's shape and mass")
+        if robot.padding != Padding():
+            raise BlazeError("an arm with MoveIt's padding cannot be one of several; set `clearance` in its place")
+        if robot.moveit and robot.moveit.sensors:
+            warn_once(
+                f"{robot.moveit.sensors.path} has no effect on one of several arms; list its sensors as `cameras`"
+            )
         return PlacedArm(self.name, robot, self.pose())
 
 

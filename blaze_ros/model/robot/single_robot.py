@@ -10,11 +10,20 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key
 from blaze_ros.formats.packages import locate
+from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.cover import CollisionModel, LinkCollisionModel, load_cover
 from blaze_ros.model.robot.kinematics import Kinematics, kinematics_of
-from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
+from blaze_ros.model.robot.limit_keys import actuators_schema, is_moveit_form, planning_section, robot_limits
 from blaze_ros.model.robot.link_meshes import urdf_digests
 from blaze_ros.model.robot.moveit_config import MoveItConfig, parse_xacro_args, read_moveit_config
+from blaze_ros.model.robot.moveit_planning import joint_limits_in, with_padding
+from blaze_ros.model.robot.moveit_settings import (
+    MoveItSettings,
+    SettingsFile,
+    read_moveit_settings,
+    warn_of_no_effect,
+    warn_once,
+)
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 from blaze_ros.model.robot.xml_files import XacroArguments, read_xml
@@ -68,41 +77,66 @@ class SingleRobotKeys:
             raise BlazeError(f"packages: {missing[0]} is no folder")
         path_of = partial(locate, near=folder / "description", given=packages)
         config = read_moveit_config(path_of(self.moveit_config), packages) if self.moveit_config else None
-        own_limits = path_of(self.limits) if isinstance(self.limits, str) else self.limits
         kinematics = self._kinematics(path_of, packages, config)
         urdf = kinematics.urdf
-        limits = robot_limits(urdf, config.joint_limits if config and config.joint_limits else {}, own_limits)
+        groups = kinematics.srdf.groups
+        moveit = read_moveit_settings(config, groups, has_own_limits=bool(self.limits)) if config else None
+        configured = moveit.controller_of(kinematics.gripper.joint) if moveit and kinematics.gripper else None
+        kinematics = kinematics.with_gripper(controller=self.gripper_controller or configured)
+        planning, own_limits = self._limit_files(path_of, moveit)
+        limits = robot_limits(urdf, *map(joint_limits_in, planning), own_limits)
         actuators = None
         if self.actuators is not None:
             actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
         whole = kinematics.full_urdf
         cover = _stored_cover(whole, path_of(self.cover)) if self.cover else make_cover(whole, {})
         has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
-        robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
+        robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode, moveit=moveit)
+        for file in planning:
+            robot = with_padding(robot, file.content, file.path)
+        if config and moveit:
+            warn_of_no_effect(config.package, moveit.unused)
         return _interned(_RobotByDigest(_digest(robot), robot))
+
+    def _limit_files(
+        self, path_of: Callable[[str], Path], moveit: MoveItSettings | None
+    ) -> tuple[list[SettingsFile], object]:
+        """The limits in MoveIt's form, of which later ones override earlier ones, and then those in our own form."""
+        files = list(moveit.planning) if moveit else []
+        path = path_of(self.limits) if isinstance(self.limits, str) else Path("limits")
+        own = read_document(path) if isinstance(self.limits, str) else self.limits
+        if isinstance(own, Mapping) and is_moveit_form(own):
+            return [*files, SettingsFile(path, planning_section(own))], {}
+        return files, own
+
+    def _robot_files(self, path_of: Callable[[str], Path], config: MoveItConfig | None) -> tuple[Path, Path | None]:
+        """The URDF and the SRDF. The keys beat the MoveIt configuration, which is searched only for what they lack."""
+        srdf = path_of(self.srdf) if self.srdf else config.find_srdf() if config else None
+        if self.urdf:
+            return path_of(self.urdf), srdf
+        if config is None or srdf is None:
+            raise BlazeError("the key 'urdf' is missing")
+        urdf = config.find_urdf(srdf)
+        if not config.assistant and not urdf.is_relative_to(config.package):
+            warn_once(f"{config.package} names no URDF, so {urdf} is taken, with {srdf.name}")
+        return urdf, srdf
 
     def _kinematics(
         self, path_of: Callable[[str], Path], packages: list[Path], config: MoveItConfig | None
     ) -> Kinematics:
-        urdf_path, srdf_path = (config.urdf, config.srdf) if config else (None, None)
-        urdf_path = path_of(self.urdf) if self.urdf else urdf_path
-        srdf_path = path_of(self.srdf) if self.srdf else srdf_path
-        if urdf_path is None:
-            raise BlazeError("the key 'urdf' is missing")
+        urdf_path, srdf_path = self._robot_files(path_of, config)
         arguments = XacroArguments({**(config.xacro_args if config else {}), **self.xacro_args})
         whole = parse_urdf(read_xml(urdf_path, arguments, packages), urdf_path, packages)
         srdf_text = read_xml(srdf_path, arguments, packages) if srdf_path else ""
         arguments.check_wanted(list(self.xacro_args), urdf_path)
         stated = {str(kind).lower() for kind in self.limits} if isinstance(self.limits, Mapping) else set()
-        kinematics = kinematics_of(
+        return kinematics_of(
             whole,
             srdf_text,
             srdf_source=srdf_path,
             tool_link=self.tool_link,
             has_own_limits=bool(stated & {"velocity", "torque"}),
         )
-        configured = (config.controllers.get(linkage.joint) for linkage in kinematics.linkages) if config else iter(())
-        return kinematics.with_gripper(controller=self.gripper_controller or next(configured, None))
 
 
 def make_cover(whole: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
@@ -149,5 +183,6 @@ def _digest(robot: Robot) -> bytes:
         arrays += [link.spheres, link.hull.vertices, *(piece.vertices for piece in link.pieces)]
     files = robot.urdf.path.resolve(), robot.urdf.packages, robot.full_urdf.text, robot.srdf.text
     choices = robot.tool_link, robot.joint_names, robot.has_torque_mode, robot.gripper and robot.gripper.controller
-    content = files, choices, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
+    settings = robot.padding, robot.moveit
+    content = files, choices, settings, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
     return hashlib.sha256(repr(content).encode() + b"".join(array.tobytes() for array in arrays)).digest()

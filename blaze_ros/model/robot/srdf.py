@@ -39,12 +39,16 @@ class NamedPose(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Srdf:
-    """A parsed SRDF: planning groups, named poses, passive joints, and link pairs with collision checks disabled."""
+    """A parsed SRDF: planning groups, named poses, passive joints, and link pairs with collision checks disabled.
+
+    `held_joints` are those that no plan moves: the passive ones, and those in no group.
+    """
 
     text: str
     groups: Mapping[str, Group]
     poses: tuple[NamedPose, ...]
     passive_joints: frozenset[str]
+    held_joints: frozenset[str]
     disabled_pairs: frozenset[frozenset[str]]
 
 
@@ -56,11 +60,13 @@ def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
     passive = frozenset(joint.get("name", "") for joint in root.iter("passive_joint"))
     mimics = {joint.get("name", "") for joint in ET.fromstring(urdf.text).findall("joint[mimic]")}
     with errors_naming(source or urdf.path):
+        groups = read_groups(root, urdf, unplanned=passive | mimics)
         return Srdf(
             text=text,
-            groups=read_groups(root, urdf, unplanned=passive | mimics),
+            groups=groups,
             poses=tuple(pose for state in root.findall("group_state") if (pose := _pose(state, urdf)).positions),
             passive_joints=passive,
+            held_joints=frozenset(urdf.joint_names).difference(*(group.joints for group in groups.values())),
             disabled_pairs=_disabled_pairs(root, urdf),
         )
 

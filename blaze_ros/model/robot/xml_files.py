@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.errors import BlazeError, listed, suggest
 from blaze_ros.formats.files import read_text
 from blaze_ros.formats.packages import find_package
 
@@ -41,10 +41,20 @@ def read_xml(path: Path, arguments: XacroArguments | None = None, packages: Sequ
     text = read_text(path)
     root = robot_element(text, path)
     if path.suffix.lower() == ".xacro" or _has_macros(root):
-        text = _expanded(path, XacroArguments({}) if arguments is None else arguments, packages)
+        arguments = XacroArguments({}) if arguments is None else arguments
+        _default_the_name(root, arguments)
+        text = _expanded(path, arguments, packages)
         if _has_macros(robot_element(text, path)):
             raise BlazeError(f"{path} cannot be expanded: the names of xacro's elements must begin with 'xacro:'")
     return text
+
+
+def _default_the_name(root: ET.Element, arguments: XacroArguments) -> None:
+    """xacro expands the robot's name before it has read the defaults of the arguments in it."""
+    for declared in root.findall("{*}arg[@name][@default]"):
+        name, default = declared.attrib["name"], declared.attrib["default"]
+        if f"$(arg {name})" in root.get("name", "") and "$" not in default:
+            arguments.setdefault(name, default)
 
 
 def _has_macros(root: ET.Element) -> bool:
@@ -106,4 +116,11 @@ def _expanded(path: Path, arguments: XacroArguments, packages: Sequence[Path]) -
         try:
             return str(xacro.process_file(str(path.resolve()), mappings=arguments).toxml())
         except Exception as error:  # a macro is a program, and may raise anything
-            raise BlazeError(f"{path} cannot be expanded: {error}") from None
+            suspects = [f"{name}:={value}" for name, value in arguments.items() if _is_folder_in(str(error), value)]
+            advice = f"; check xacro_args, where {listed(suspects)}" if suspects else ""
+            raise BlazeError(f"{path} cannot be expanded: {error}{advice}") from None
+
+
+def _is_folder_in(message: str, value: str) -> bool:
+    """Whether an argument's value is a part of a path in an error's message."""
+    return bool(value) and f"/{value}/" in message

@@ -69,7 +69,7 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
     robot_description_planning: object = optional_key(
         schema.unchecked,
         about="MoveIt's joint_limits [rad], and the same per second; the robot's own bind too. And Pilz's "
-        "cartesian_limits, which are Kinova's where none are given.",
+        "cartesian_limits, which are Kinova's where none are given, and default_robot_padding [m] and its like.",
         example="{joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}",
     )
     scene: str | None = optional_key(schema.name, about="A .scene file to begin with.", example="lab.scene")
@@ -90,6 +90,11 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         "camera_info_topic, max_range, min_range and padding_offset [m], point_subsample, rectified, "
         "max_update_rate [Hz] and delay [s]. MoveIt's sensors are read as these.",
         example="{front: {point_cloud_topic: front/points}}",
+    )
+    use_sensors_3d: bool = key(
+        schema.flag,
+        default=True,
+        about="Whether the sensors in sensors_3d.yaml are cameras, if robot is a MoveIt configuration folder.",
     )
     camera_frames: dict[str, FixedFrame] | None = optional_key(
         check_camera_frames,

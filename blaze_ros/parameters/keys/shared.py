@@ -26,10 +26,14 @@ class RobotKey:
         example="robotiq_gripper_controller",
     )
 
+    gripper_action_ns: str = key(
+        schema.name, default="gripper_cmd", about="The name of that controller's action, as MoveIt's action_ns."
+    )
+
     def gripper_action(self, robot: Robot) -> str:
         """The name of the action that moves a robot's gripper."""
         own = robot.gripper.controller if robot.gripper else DEFAULT_CONTROLLER
-        return f"{self.gripper_controller or own}/gripper_cmd"
+        return f"{self.gripper_controller or own}/{self.gripper_action_ns}"
 
 
 def load_named_robot(values: Mapping[str, object]) -> Robot:

@@ -8,7 +8,7 @@ from blaze_ros.parameters.files import lay_over_defaults
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.parameters.moveit import without_moveit_parameters
-from blaze_ros.parameters.planner import PlannerParameters, moveit_joint_limits, planner_parameters
+from blaze_ros.parameters.planner import PlannerParameters, moveit_joint_limits, planner_parameters, planner_values
 from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
 
 URDF = "robot_description"
@@ -25,12 +25,13 @@ class NodeParameters:
     """
 
     def __init__(self, node: Node) -> None:
-        values = lay_over_defaults(PlannerKeys, without_moveit_parameters(take_given_parameters(node)))
+        given = without_moveit_parameters(take_given_parameters(node))
+        self.named = load_named_robot(lay_over_defaults(PlannerKeys, given))
+        values = planner_values(given, self.named)
         self.urdf = schema.validate(schema.text, values.pop(URDF, ""), [URDF])
         self._semantic = schema.validate(schema.text, values.pop(SRDF, ""), [SRDF])
         declare_parameters(node, PlannerKeys, values)
         self.values = values
-        self.named = load_named_robot(values)
         self.publishes_urdf = schema.validate(schema.flag, values[f"publish_{URDF}"], [f"publish_{URDF}"])
 
     def read(self, urdf: str) -> ReceivedDescription | None:
