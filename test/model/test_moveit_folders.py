@@ -198,6 +198,23 @@ def test_a_folders_padding_keeps_a_link_from_a_box_that_is_3_cm_away(tmp_path, k
     assert (result.success, "box" in result.message and "fore" in result.message) == (is_free, not is_free)
 
 
+@pytest.mark.parametrize("padding", [0.02, 0.05])
+def test_the_attached_padding_keeps_a_load_from_a_box_that_is_3_cm_away(tmp_path, padding):
+    scene = {
+        "obstacles": [{"id": "box", "box": [0.1, 0.1, 0.1], "position": [-0.1, 0, 1.1]}],
+        "attached": [{"id": "cup", "sphere": 0.02, "position": [0, 0, 0.2], "mass": 0.1}],
+    }
+    robot = moveit_folder(tmp_path, joint_limits=f"default_attached_padding: {padding}")
+    problem = blaze_ros.load_problem({"robot": robot, "start": [0, 0, 0.5], "goal": [0, 0, 0]} | scene)
+    assert blaze_ros.plan(problem).success == (padding < 0.03)
+
+
+def test_a_padding_among_a_problems_limits_is_named(caplog):
+    limits = {"joint_limits": {"joint_1": {"max_velocity": 0.5}}, "default_robot_padding": 0.05}
+    blaze_ros.load_problem({"start": "home", "goal": "home", "settings": {"limits": limits}})
+    assert "no effect: default_robot_padding; for a padding, set `clearance`" in caplog.text
+
+
 def test_a_folder_holds_for_a_calibrated_description(tmp_path):
     named = load_robot(moveit_folder(tmp_path, joint_limits=f"default_robot_padding: 0.05\n{SLOW}"))
     robot = read_description(lab.robot(ARM.replace('xyz="0 0 0.4"', 'xyz="0 0 0.41"')), "", named).robot({})
