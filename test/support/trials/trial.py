@@ -228,12 +228,15 @@ class _Trial:
 
     def _move(self):
         goal = self._judge.joints + self._rng.uniform(-0.2, 0.2, 7) * (1, 0.5, 1, 1, 1, 1, 2) - 0.08 * np.eye(7)[1]
-        failure = self._user.move(goal, replan=bool(self._rng.random() < 0.5))
-        return failure, lambda: np.abs(self._judge.joints - goal).max() < ARRIVED
+        return self._move_somehow(goal, self._user.ptp), lambda: np.abs(self._judge.joints - goal).max() < ARRIVED
 
     def _reach(self):
         goal = self._nearby(0.25)
-        return self._user.move(goal, replan=bool(self._rng.random() < 0.5)), self._is_at(goal)
+        return self._move_somehow(goal, self._user.drag), self._is_at(goal)
+
+    def _move_somehow(self, goal, other_way):
+        draw = self._rng.random()
+        return other_way(goal) if draw > 0.75 else self._user.move(goal, replan=bool(draw < 0.5))
 
     def _line(self):
         goal = self._nearby(0.1)

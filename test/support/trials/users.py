@@ -20,6 +20,7 @@ from blaze_ros import steps
 from support import ros, sequences, servo_messages
 from support.cameras import image_and_info
 from support.depth_camera import INTRINSICS, OVERHEAD, WRIST
+from support.rviz import MarkerDisplay
 from support.stepped_runtime import stepped_arm
 from support.stepped_system import stepped_system
 from support.trials.judge import HAND, PART, ROBOT, is_finger, robot
@@ -86,6 +87,8 @@ class PythonUser:
 
     def move(self, goal, *, replan=False):
         return self._asked(self._arm.move, goal, link=HAND if np.ndim(goal) == 2 else None, replan=replan)
+
+    ptp = drag = move  # which only ROS has
 
     def line(self, goal):
         return self._asked(self._arm.run, [steps.line(goal, link=HAND)])
@@ -197,6 +200,25 @@ class RosUser:
 
     def move(self, goal, *, replan=False):
         return self._outcome(self._user.send(ros.request(_goal(goal), allowed_planning_time=5.0), replan=replan))
+
+    def ptp(self, goal):
+        return self._outcome(self._user.send(sequences.pilz("PTP", goal)))
+
+    def drag(self, goal):
+        """With RViz's marker, which is on the flange."""
+        stops = self._stops
+        display = MarkerDisplay(self._user)
+        flange = goal @ np.linalg.inv(self._judge.pose()) @ self._judge.pose(ros.TOOL)
+        display.marker.pose = pose_message(flange)
+        display.drag(flange[:3, 3])
+        self._user.pause(0.01)
+        self._user.until(lambda: display.marker.description.startswith(("The plan", "Failed")))
+        if display.marker.description.startswith("The plan") and self._stops == stops:
+            display.choose("Execute")
+            self._user.pause(0.01)
+            self.under_way()
+            self._user.until(lambda: display.marker.description.startswith(("Done", "Failed")))
+        return None if display.marker.description == "Done" else display.marker.description
 
     def line(self, goal):
         stops = self._stops
