@@ -20,7 +20,7 @@ PURE_NUMBERS = {
     *("moveit_servo.lower_singularity_threshold", "moveit_servo.hard_stop_singularity_threshold"),
     *("velocity_scale", "acceleration_scale", "torque_reserve", "seed", "duration_allowance", "priority"),
     *("contact.scale", "gains.uncertainty", "simulator.mass_error", "gazebo.real_time_factor"),
-    *("kortex.port", "kortex.port_realtime"),
+    *("kortex.port", "kortex.port_realtime", "moveit_servo.override_velocity_scaling_factor"),
 }
 
 

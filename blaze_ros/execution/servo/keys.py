@@ -54,7 +54,7 @@ class ServoKeys:
         about="Whether the arm slides along an obstacle or a limit. Otherwise a command keeps its direction.",
     )
     override_velocity_scaling_factor: float = key(
-        schema.number(0, 1), default=0.0, about="A factor on the speed of every command [1]. Below 0.01 there is none."
+        schema.number(0, 1), default=0.0, about="A factor on the speed of every command. Below 0.01 there is none."
     )
     robot_link_command_frame: str = key(schema.text, default="", about="The frame of a twist that names none.")
     command_in_type: str = key(
