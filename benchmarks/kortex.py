@@ -1,8 +1,6 @@
 """The CPU time of a whole cycle in torque mode, against `blaze emulate` with a gripper and full feedback.
 
 scripts/run python benchmarks/kortex.py
-
-It needs Kinova's client, or test/support/standin on PYTHONPATH. Neither takes part in a cycle.
 """
 
 import contextlib

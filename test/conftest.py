@@ -3,9 +3,7 @@ import importlib.util
 import itertools
 import os
 import signal
-import sys
 import tempfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -25,11 +23,6 @@ os.environ["XDG_STATE_HOME"] = _state_folder.name
 # Every core has a test to run, and idle threads of the linear algebra would spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-# The driver's tests run on Kinova's client wherever that is installed. Child processes choose as this one does.
-REAL_CLIENT = importlib.util.find_spec("kortex_api") is not None
-if not REAL_CLIENT:
-    sys.path.append(str(Path(__file__).parent / "support" / "standin"))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), sys.path[-1]]))
 os.environ["KORTEX_PASSWORD"] = "a password for the emulator"
 
 # A shell starts a background job with SIGINT ignored. The programs that tests interrupt would inherit that.
@@ -85,5 +78,4 @@ def pytest_collection_finish():
 
 
 def pytest_report_header():
-    client = f"kortex_api: {'the real client' if REAL_CLIENT else 'the stand-in'}"
-    return [client] if WITH_ROS else [client, "no ROS 2 in this environment: test/ros is left out"]
+    return [] if WITH_ROS else ["no ROS 2 in this environment: test/ros is left out"]

@@ -1,9 +1,8 @@
-"""The torque loop's process. `LoopProcess` starts it, with the descriptors of its two channels as arguments."""
+"""The torque loop's process. `LoopProcess` starts it, with the descriptors of its channels as arguments."""
 
 import contextlib
 import gc
 import os
-import pickle
 import queue
 import signal
 import socket
@@ -16,7 +15,8 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopMessage, LoopSetup, LoopStatus, Stop
+from blaze_ros.loop.messages import LoopMessage, LoopSetup, Stop
+from blaze_ros.loop.status_channel import StatusSender
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 
@@ -33,9 +33,9 @@ class ParentChannels:
     `shutdown_reason` is set when the parent has gone, or a signal has come.
     """
 
-    def __init__(self, messages: Connection, statuses: socket.socket) -> None:
+    def __init__(self, messages: Connection, statuses: StatusSender) -> None:
         self._messages = messages
-        self._statuses = statuses
+        self.statuses = statuses
         self.inbox: queue.SimpleQueue[LoopMessage] = queue.SimpleQueue()
         self.shutdown_reason: str | None = None
         self._summary: tuple[object, ...] = ()
@@ -46,18 +46,13 @@ class ParentChannels:
         """Start a thread that puts the parent process's messages in the `inbox`."""
         threading.Thread(target=self._receive, daemon=True).start()
 
-    def send(self, message: LoopStatus | str) -> None:
-        """Send the parent process a status or an error message. It is dropped if the parent does not keep up."""
-        with contextlib.suppress(OSError):
-            self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
-
     def report(self, loop: ControlLoop) -> None:
         """Send the parent process the loop's status: every STATUS_PERIOD, and at once after a message or an outcome."""
         period = time.monotonic() // STATUS_PERIOD
         summary = (period, loop.handled, *loop.outcomes)
         if summary != self._summary:
             self._summary = summary
-            self.send(loop.status())
+            self.statuses.send(loop.status())
 
     def _receive(self) -> None:
         try:
@@ -99,7 +94,8 @@ def set_realtime_priority(priority: int) -> None:
 def main() -> None:
     """Run the control loop's process: open the arm, control it until the parent ends, and print where it was left."""
     messages = Connection(int(sys.argv[1]))
-    parent = ParentChannels(messages, socket.socket(fileno=int(sys.argv[2])))
+    own_end, parents_end = (socket.socket(fileno=int(descriptor)) for descriptor in sys.argv[2:4])
+    parent = ParentChannels(messages, StatusSender(own_end, parents_end))
     setup: LoopSetup = messages.recv()
     parent.listen()
     gc.freeze()  # a full collection of all that was imported would take tens of cycles
@@ -112,7 +108,7 @@ def main() -> None:
             loop = TorqueLoop(setup, arm) if isinstance(arm, ArmDriver) else WaypointLoop(setup, arm)
             cause = serve(loop, parent)
     except BlazeError as error:
-        parent.send(str(error))
+        parent.statuses.send(str(error))
         return
     speed = np.abs(loop.state.velocity).max()
     position = loop.state.position.round(4).tolist()

@@ -107,6 +107,7 @@ class LoopStatus(NamedTuple):
     """The control loop's report to its parent process. Each is complete, so that any one may be dropped.
 
     Attributes:
+        read_at: When the loop read the `state` [s], on the monotonic clock that all processes share.
         torque: The last torque command (n,) [N·m], or None if the arm takes none.
         handled: How many messages the loop has handled, but for the `StreamedMessage`.
         followed: The number of the trajectory command that is being followed as timed.
@@ -126,6 +127,7 @@ class LoopStatus(NamedTuple):
     """
 
     state: ArmState
+    read_at: float
     reference: Reference
     torque: Floats | None
     handled: int

@@ -2,22 +2,18 @@
 
 import contextlib
 import os
-import pickle
-import select
 import socket
 import subprocess
 import threading
-import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import LoopMessage, LoopSetup, LoopStatus, StreamedMessage
+from blaze_ros.loop.status_channel import StatusReceiver
 from blaze_ros.spawning import spawn_module
 
-MAX_STATUS_SIZE = 1 << 17  # bytes
 EXIT_TIMEOUT = 15.0  # s
-STATUS_TIMEOUT = 0.7  # s of wall time without a status
 
 
 class LoopProcess:
@@ -30,27 +26,27 @@ class LoopProcess:
         messages, their_messages = socket.socketpair()
         self._statuses, their_statuses = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with their_messages, their_statuses:
-            self.process = spawn_module("blaze_ros.loop", [their_messages.fileno(), their_statuses.fileno()])
+            descriptors = [their_messages.fileno(), their_statuses.fileno(), self._statuses.fileno()]
+            self.process = spawn_module("blaze_ros.loop", descriptors)
+        self._receiver = StatusReceiver(self._statuses)
         self._messages = Connection(messages.detach())
         self._messages.send(setup)
         self.sent = 0
         self.alive = True
         self._sending = threading.Lock()
         self._listener: threading.Thread | None = None
-        first = self._receive()
+        first = self._receiver.receive()
         if not isinstance(first, LoopStatus):
             self.close()
             raise BlazeError(first or "the torque loop ended before it had the arm")
         self.status: LoopStatus = first
-        self._status_time = time.monotonic()
 
     def listen(self, on_status: Callable[[LoopStatus], None]) -> None:
-        """Start a thread that calls a function with each status of the control loop, and once more at its end."""
+        """Start a thread that calls a function with each newest status of the loop, and once more at its end."""
 
         def relay() -> None:
-            while isinstance(status := self._receive(), LoopStatus):
+            while isinstance(status := self._receiver.receive(), LoopStatus):
                 self.status = status
-                self._status_time = time.monotonic()
                 on_status(status)
             self.alive = False
             on_status(self.status)
@@ -67,10 +63,7 @@ class LoopProcess:
 
     def describe_failure(self) -> str | None:
         """A message that the control loop has stalled or ended, or None while it still sends statuses."""
-        if self.alive and time.monotonic() <= self._status_time + STATUS_TIMEOUT:
-            return None
-        # A status that waits unread shows that this process was held up, and not the loop.
-        if self.alive and select.select([self._statuses], [], [], 0)[0]:
+        if self.alive and not self._receiver.is_silent:
             return None
         return f"the torque loop has {'stalled' if self.alive else 'ended'}"
 
@@ -93,7 +86,3 @@ class LoopProcess:
         if self._listener:
             self._listener.join(EXIT_TIMEOUT)
         self._statuses.close()
-
-    def _receive(self) -> LoopStatus | str | None:
-        data = self._statuses.recv(MAX_STATUS_SIZE)
-        return pickle.loads(data) if data else None

@@ -119,6 +119,7 @@ class TorqueLoop:
         followed = self.commands.followed
         return LoopStatus(
             state=self.state,
+            read_at=self._read_at,
             reference=supervisor.reference,
             torque=self.torque,
             handled=self.handled,
@@ -140,8 +141,12 @@ class TorqueLoop:
             weighed=self._payload.weighed,
         )
 
-    def _control(self) -> None:
+    def _read(self) -> None:
         self.state = self.arm.read()
+        self._read_at = time.monotonic()
+
+    def _control(self) -> None:
+        self._read()
         self.torque = self.supervisor.step(self.state)
         if self.commands.fault and self.at_rest and self.arm.parks_after_fault:
             self.supervisor.park(self.commands.fault)
@@ -170,6 +175,6 @@ class TorqueLoop:
             self._stop_arm()
 
     def _restart(self) -> None:
-        self.state = self.arm.read()
+        self._read()
         offset = np.zeros_like(self.state.position) + self.arm.torque_offset()
         self.supervisor.restart(self.state, offset)

@@ -1,5 +1,7 @@
 """The control loop of an arm that follows waypoints by itself."""
 
+import time
+
 import numpy as np
 
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
@@ -42,7 +44,7 @@ class WaypointLoop:
         self._setup = setup
         self._arm = arm
         self._checks = FaultChecks(setup.plant)
-        self.state = arm.read()
+        self._read()
         self.handled = 0
         self.commands = CommandQueue()
         self.outcomes = self.commands.outcomes
@@ -85,7 +87,7 @@ class WaypointLoop:
     def cycle(self) -> None:
         """Read the arm's state once, and stop the arm on a fault, an expired lease or too large a path error."""
         try:
-            self.state = self._arm.read()
+            self._read()
             if fault := self._state_fault():
                 self._fail(fault)
             elif self.commands.has_lapsed(self.state.time):
@@ -103,6 +105,7 @@ class WaypointLoop:
         followed = self.commands.followed
         return LoopStatus(
             state=self.state,
+            read_at=self._read_at,
             reference=self._reference(),
             torque=None,
             handled=self.handled,
@@ -119,6 +122,10 @@ class WaypointLoop:
             cycles=self._cycles.take(),
         )
 
+    def _read(self) -> None:
+        self.state = self._arm.read()
+        self._read_at = time.monotonic()
+
     def _reference(self) -> Reference:
         state = self.state
         still = np.zeros_like(state.position)
@@ -129,7 +136,7 @@ class WaypointLoop:
     def _reset(self) -> None:
         self.commands.fault = None
         self._arm.resume()
-        self.state = self._arm.read()
+        self._read()
         self._last_seen = self.state.time - self.state.age
 
     def _state_fault(self) -> Fault | None:

@@ -19,8 +19,9 @@ from blaze_ros.execution.controller.topic_stream import TopicStream
 from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.execution.protocol import ExecutionContract, LeaseRenewal, ServoStep, model_digests
 from blaze_ros.loop.messages import LoopSetup, LoopStatus, Reset, Stop, ZeroSensors
-from blaze_ros.loop.process import STATUS_TIMEOUT, LoopProcess
+from blaze_ros.loop.process import LoopProcess
 from blaze_ros.loop.recorder import Recorder
+from blaze_ros.loop.status_channel import STATUS_TIMEOUT
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.scene.scene import AttachedObject
@@ -29,6 +30,7 @@ from blaze_ros.runtime.executor import Executor
 from blaze_ros.runtime.gripper_controller import GripperController
 
 LOOP_TIMEOUT = 5.0  # s for the loop to obey, or for the arm to stop
+RESET_TIMEOUT = 15.0  # s; a real arm may be another client's for 7.5 s, and must then recover
 PAYLOAD_TIMEOUT = 2.0  # s for the payload of a planned goal to arrive
 SETTLING_TIMEOUT = 1.0  # s for the arm to close on its reference, before a planned goal
 RENEWAL_TIMEOUT = 0.1  # s for the lease of a paused motion to be renewed; DDS does not order that against its goal
@@ -46,7 +48,7 @@ class ArmController:
 
     Attributes:
         gripper: The controller of the fingers, or None for a robot without them.
-        servo_report: The newest report for the servo, and when it was made [s, steady].
+        servo_report: The newest report for the servo, and when its state was read [s, steady].
         stamp_of: Gives the time of a status [s] on the clock that stamps trajectories.
         pollers: Functions that take in waiting payloads and leases. They are called before each goal or step.
         on_status: Listeners for each status. They are called on the thread that listens to the loop.
@@ -74,7 +76,9 @@ class ArmController:
         self.loop = start_loop(parameters.setup)
         self.dispatcher = Dispatcher(self.loop, admission, plant, model_digests(robot, parameters.settings))
         max_force = parameters.keys.gripper_max_force / 100
-        self.gripper = GripperController(executor, self.loop, robot.gripper, max_force) if robot.gripper else None
+        self.gripper = robot.gripper and GripperController(
+            executor, self.loop, robot.gripper, max_force, is_arm_in_the_way=self._is_on_waypoints
+        )
         self._steps = ServoAdmission(
             self.dispatcher, parameters.tolerances, allows_guiding=parameters.keys.hand_guiding
         )
@@ -83,7 +87,7 @@ class ArmController:
         self._lease = "", 0.0  # the lease that was last renewed, and when it ends [s, steady]
         self._carried_mass = 0.0
         self._last_summary: tuple[object, ...] = ()
-        self.servo_report = self._steps.report(self.status), executor.clock.now()
+        self.servo_report = self._steps.report(self.status), self.status.read_at
         self.set_sensitivity(parameters.sensitivity)
 
     @property
@@ -208,7 +212,7 @@ class ArmController:
             )
             await self._executor.until(lambda: self.dispatcher.is_halted, LOOP_TIMEOUT)
             self.loop.send(Reset())
-            await self._executor.until(lambda: self.dispatcher.is_current, 2 * LOOP_TIMEOUT)
+            await self._executor.until(lambda: self.dispatcher.is_current, RESET_TIMEOUT)
         if self.status.fault:
             raise BlazeError(str(self.status.fault))
         return fault
@@ -234,6 +238,9 @@ class ArmController:
         self.loop.close()
         self.recorder.close()
 
+    def _is_on_waypoints(self) -> bool:
+        return self.parameters.follows_waypoints and not self.dispatcher.has_no_motion
+
     def _can_zero(self) -> bool:
         status = self.status
         return status.at_rest and status.torque is not None
@@ -243,7 +250,7 @@ class ArmController:
             poller()
 
     def _on_status(self, status: LoopStatus) -> None:
-        self.servo_report = self._steps.report(status), self._executor.clock.now()
+        self.servo_report = self._steps.report(status), status.read_at
         if masses := self.dispatcher.take_weighed(status):
             for weighing_listener in self.on_weighed:
                 weighing_listener(masses)

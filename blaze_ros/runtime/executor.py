@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
+from blaze_ros.execution.monitor.context import time_held_up
 from blaze_ros.runtime.cancellation import Cancellation
 from blaze_ros.runtime.clock import Clock
 
@@ -69,10 +70,17 @@ class Executor(ABC):
         self.call_soon(self._resume_all)
 
     async def until(self, condition: Callable[[], object], timeout: float = math.inf) -> bool:
-        """Wait until `condition()` holds, testing it periodically and at each `wake`. False after `timeout` [s]."""
-        deadline = self.clock.now() + timeout
+        """Wait until `condition()` holds, testing it periodically and at each `wake`. False after `timeout` [s].
+
+        A time for which this process was held up hardly counts, since what it waits for may have come meanwhile.
+        """
+        last = self.clock.now()
+        deadline = last + timeout
         while not condition():
-            if self.clock.now() > deadline:
+            now = self.clock.now()
+            deadline += time_held_up(now - last)
+            last = now
+            if now > deadline:
                 return False
             await self._suspend()
         return True

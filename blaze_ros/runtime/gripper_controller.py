@@ -57,13 +57,23 @@ class GripperController:
 
     Args:
         max_force: The largest fraction of the gripper's force that any goal may use.
+        is_arm_in_the_way: Whether a command would now abort the arm's motion, so that a goal must wait.
     """
 
-    def __init__(self, executor: Executor, loop: LoopProcess, gripper: Gripper, max_force: float) -> None:
+    def __init__(
+        self,
+        executor: Executor,
+        loop: LoopProcess,
+        gripper: Gripper,
+        max_force: float,
+        *,
+        is_arm_in_the_way: Callable[[], bool],
+    ) -> None:
         self._executor = executor
         self._loop = loop
         self._gripper = gripper
         self._max_force = max_force
+        self._is_arm_in_the_way = is_arm_in_the_way
         self._newest: GripperGoal | None = None
         self._command: _Command | None = None  # while the fingers are on their way
         self._last_safe = -math.inf  # when the command was last found safe [s, steady]
@@ -115,6 +125,8 @@ class GripperController:
         goal.cancellation.check()
         now = self._executor.clock.now()
         target = check.target() if check else goal.position
+        if self._must_wait(goal):
+            return None
         if target is None:
             # Until the first answer, the last goal's command stands, so that a stream of goals does not stutter.
             if (check and check.is_answered) or now > self._last_safe + CHECK_LIFETIME:
@@ -126,6 +138,14 @@ class GripperController:
             return None
         self._command = None
         return GripResult(reached and target == goal.position, stalled)
+
+    def _must_wait(self, goal: GripperGoal) -> bool:
+        """Fingers that are on their way for this goal must still be stopped if need be, even at the arm's cost."""
+        if not self._is_arm_in_the_way() or (self._command and self._command.goal is goal):
+            return False
+        if self._command and any(self._command.watch.update(self._loop.status)):
+            self._command = None
+        return True
 
     def _send(self, goal: GripperGoal, target: float) -> GripMonitor:
         if self._command is None or self._command.goal is not goal or self._command.target != target:

@@ -13,7 +13,7 @@ from support.emulator import emulator
 from support.problems import RIGHT
 
 import blaze_ros
-from blaze_ros.loop.process import STATUS_TIMEOUT
+from blaze_ros.loop.status_channel import STATUS_TIMEOUT
 
 pytestmark = pytest.mark.realtime
 

@@ -90,6 +90,15 @@ def test_a_frozen_planner_loses_its_lease_and_then_goes_on():
     assert (reason_of(goal), house.q) == (None, pytest.approx(2.0))
 
 
+def test_a_planner_that_wakes_before_it_has_the_controllers_answer_does_not_call_the_motion_late():
+    house = steady(honours_lease=False)
+    goal = house.request(2.0)
+    house.at(0.5, house.freeze, 30.0)
+    house.at(0.6, setattr, house, "delay", {"edit": 0.002, "check": 0.003, "message": 30.0}.get)
+    house.run()
+    assert (reason_of(goal), house.q) == (None, pytest.approx(2.0))
+
+
 def test_an_arm_that_is_moved_during_the_search_is_planned_for_again():
     house = steady(plan=1.0)
     goal = house.request(1.0)

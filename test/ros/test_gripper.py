@@ -6,7 +6,7 @@ from action_msgs.msg import GoalStatus
 from moveit_msgs.msg import LinkPadding
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.gen3 import A, changed
-from support.ros import box, diff, request
+from support.ros import box, diff, request, waypoints
 from support.stepped_system import stepped_hardware, stepped_system
 from tf2_msgs.msg import TFMessage
 
@@ -49,6 +49,18 @@ def test_the_gripper_reaches_stalls_and_is_replaced(kind):
         first = user.grip(0.7)
         second = user.grip(0.0)
         assert (user.status(first), user.result(second).reached_goal) == (GoalStatus.STATUS_ABORTED, True)
+        assert "max_effort" not in user.output()
+        user.grip(0.0, max_effort=10.0)
+        assert ("firmware may ignore it" if kind == "torque" else "max_effort has no effect") in user.output()
+
+
+def test_a_gripper_goal_waits_until_an_arm_on_waypoints_rests():
+    with holding_something("waypoints") as user:
+        motion = user.follow(waypoints((0, A), (2.5, changed(A, joint_1=A[0] + 0.1))))
+        user.until_moving(0.01)
+        result = user.result(user.grip(0.3))
+        assert (result.reached_goal, result.stalled) == (True, False)
+        assert user.result(motion).error_code == 0
 
 
 @pytest.mark.parametrize("position", [0.9, -0.1, np.nan])

@@ -86,7 +86,7 @@ def test_motions_across_the_seam_ride_through_five_per_cent_of_lost_frames(start
     [
         ("silence 0.2", "stale"),
         ("drop", "TCP link is lost"),
-        ("expire", "stale|invalid session"),
+        ("expire", "stale|invalid user session access"),
         ("fault 3", "joint 3: maximum motor temperature"),
     ],
 )

@@ -59,7 +59,7 @@ class SteppedEmulator:
 
 def is_parked(truth):
     """Whether the arm rests in position mode."""
-    is_idle = truth["state"] in ("ready", "in_fault")
+    is_idle = truth["state"] in ("ready", "manually_controlled", "in_fault")
     return is_idle and not truth["joints in torque mode"] and np.abs(truth["velocity"]).max() < 1e-3
 
 

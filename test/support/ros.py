@@ -289,11 +289,12 @@ class User(Client):
         )
         return self.wait(self.executions.send_goal_async(ExecuteTrajectory.Goal(trajectory=trajectory, **fields)))
 
-    def grip(self, position):
+    def grip(self, position, max_effort=0.0):
         """The handle of a gripper goal."""
         self.reach(f"{CONTROLLER}'s gripper", self._gripper.server_is_ready)
         goal = GripperCommand.Goal()
         goal.command.position = float(position)
+        goal.command.max_effort = max_effort
         return self.wait(self._gripper.send_goal_async(goal))
 
     def stand_in_for_controller(self, serve):

@@ -2,7 +2,6 @@
 
 from collections import deque
 from functools import partial
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,9 @@ from blaze_ros.arms.kortex import (
     base,
     connection,
     cyclic,
+    doctor,
     guardian_process,
+    survey,
     tcp_worker,
     torque_arm,
     udp_session,
@@ -25,7 +26,7 @@ from blaze_ros.arms.kortex.emulator.service import EmulatorClient, EmulatorServi
 from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
 from blaze_ros.arms.kortex.tcp_session import CALL_TIMEOUT
 from blaze_ros.arms.kortex.wire.codec import decode, encode
-from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, KortexFrame
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, KortexFrame, request_frame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
 from blaze_ros.arms.simulated import SimulationSettings
 from blaze_ros.control.contact import UNDECLARED_MASS
@@ -46,6 +47,8 @@ TIMED_MODULES = (
     base,
     tcp_worker,
     cyclic,
+    doctor,
+    survey,
     udp_session,
     pacing,
     guardian_process,
@@ -122,8 +125,6 @@ class SteppedPort:
 
 
 class SteppedLink:
-    base = actuators = control = SimpleNamespace(**{name: name for name in FUNCTIONS})
-
     def __init__(self, bench, address):
         self._bench = bench
         self._replies = {}
@@ -131,25 +132,21 @@ class SteppedLink:
         self._peer = EmulatorClient(send=self._on_frame, hang_up=self.close)
         bench.service.peers.append(self._peer)
         self.call("CreateSession", address.login)
+        self.identifier = self._peer.session
 
-    def call(self, name, *arguments, timeout=CALL_TIMEOUT):
+    def call(self, name, request=None, *, device=0, timeout=CALL_TIMEOUT):
         if self._peer not in self._bench.service.peers:
             raise NoAnswerError("the arm has closed the connection")
         function = FUNCTIONS[name]
-        arguments = list(arguments)
-        if name.startswith("OnNotification"):
-            self._on_event = arguments.pop(0)
-        request = {} if function.request == "Empty" else arguments.pop(0)
-        payload = encode(function.request, request) if isinstance(request, dict) else request.SerializeToString()
         self._number = number = self._number + 1
-        frame = KortexFrame(REQUEST, number, function.service, function.number, payload, *arguments)
+        frame = request_frame(name, number, encode(function.request, request or {}), session=0, device=device)
         self._bench.service.on_call(self._peer, frame)
         self._bench.clock.wait(timeout, lambda: number in self._replies)
         if not (reply := self._replies.pop(number, None)):
             raise NoAnswerError(f"the arm did not answer {name}")
         if reply.error:
             raise error_for(name, reply.cause)
-        return _attributes(decode(function.reply, reply.payload))
+        return decode(function.reply, reply.payload)
 
     def close(self, log_out=True):
         if self._peer in self._bench.service.peers:
@@ -158,7 +155,7 @@ class SteppedLink:
     def _on_frame(self, data):
         frame = KortexFrame.unpack(data)
         if frame.kind == NOTIFICATION:
-            self._on_event(_attributes(decode("ActionNotification", frame.payload)))
+            self.on_action(decode("ActionNotification", frame.payload))
         else:
             self._replies[frame.number] = frame
 
@@ -202,7 +199,8 @@ class Bench:
             monkeypatch.setattr(module, "time", self.clock)
         monkeypatch.setattr(tcp_worker, "ThreadPoolExecutor", lambda *_: SteppedExecutor(self.clock))
         monkeypatch.setattr(udp_session, "UdpSocket", partial(SteppedPort, self))
-        monkeypatch.setattr(base, "TcpSession", partial(SteppedLink, self))
+        for module in (base, doctor):
+            monkeypatch.setattr(module, "TcpSession", partial(SteppedLink, self))
         monkeypatch.setattr(connection, "Guardian", partial(SteppedGuardian, self))
 
     def start_torque_mode(self):
@@ -240,9 +238,3 @@ class Bench:
 
     def _setup(self, bounds):
         return LoopSetup(self.plant, lambda: self.arm, Gains(), bounds, tool_load(GEN3, UNDECLARED_MASS))
-
-
-def _attributes(value):
-    if isinstance(value, dict):
-        return SimpleNamespace(**{name: _attributes(entry) for name, entry in value.items()})
-    return [_attributes(entry) for entry in value] if isinstance(value, list) else value

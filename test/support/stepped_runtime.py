@@ -103,7 +103,7 @@ class LoopThread:
         self._loop = TorqueLoop(setup, arm) if isinstance(arm, interface.ArmDriver) else WaypointLoop(setup, arm)
         self._commands = deque()
         self._loop.cycle()
-        self.status = _piped(self._loop.status())
+        self.status = self._new_status()
         self.sent = 0
 
     @property
@@ -137,8 +137,14 @@ class LoopThread:
             news = (self._clock.now // STATUS_PERIOD, loop.handled, *loop.outcomes)
             if news != reported:
                 reported = news
-                self.status = _piped(loop.status())
-                on_status(self.status)
+                self.relay(self._new_status(), on_status)
+
+    def relay(self, status, on_status):
+        self.status = status
+        on_status(status)
+
+    def _new_status(self):
+        return _piped(self._loop.status()._replace(read_at=self._clock.now))
 
 
 class RuntimeClock(Clock):

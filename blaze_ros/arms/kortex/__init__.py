@@ -1,1 +1,1 @@
-"""The real Gen3, through Kinova's kortex_api, and an emulator of it."""
+"""The real Gen3, through Kinova's protocol Kortex, and an emulator of it."""

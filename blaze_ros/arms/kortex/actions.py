@@ -2,17 +2,17 @@
 
 import time
 from enum import Enum, auto
-from typing import Any
 
 from blaze_ros.arms.kortex.base import KortexBase, retry_once
-from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import ActionEvent, KortexAction, SubErrorCode
-from blaze_ros.arms.kortex.errors import RefusalError
+from blaze_ros.arms.kortex.errors import NotInControlError, RefusalError
+from blaze_ros.arms.kortex.wire.codec import MessageFields
 
 START_TIMEOUT = 10.0  # s that the arm may take to validate waypoints, or to start on them
 ABORT_TIMEOUT = 1.0  # s for which the end of a stopped motion is waited for; it may have been lost with a link
 REPEAT_PERIOD = 0.1  # s between two Stops, at most
 POLL_PERIOD = 0.005  # s
+CANNOT_MOVE = (SubErrorCode.ROBOT_IN_FAULT, SubErrorCode.ROBOT_IN_EMERGENCY_STOP)
 
 
 class ActionPhase(Enum):
@@ -28,7 +28,7 @@ class ActionPhase(Enum):
 class WaypointActions:
     """A client that starts and stops waypoint motions on a Kinova arm.
 
-    `phase` follows the arm's notifications, on the client's own thread. `cause` is the error code of the last abort.
+    `phase` follows the arm's notifications, on the session's own thread. `cause` is the error code of the last abort.
     """
 
     def __init__(self, base: KortexBase) -> None:
@@ -47,7 +47,7 @@ class WaypointActions:
         self._subscribe()
         self._base.state()
 
-    def execute(self, waypoints: Any) -> None:
+    def execute(self, waypoints: MessageFields) -> None:
         """Send the arm a Kortex WaypointList to execute.
 
         The caller first sets the attribute `phase` to PENDING. If the arm does not answer, it may still have begun to
@@ -56,7 +56,7 @@ class WaypointActions:
         try:
             self._subscribe()
             with self._base.connected() as link:
-                link.call(link.base.ExecuteWaypointTrajectory, waypoints, timeout=START_TIMEOUT)
+                link.call("ExecuteWaypointTrajectory", waypoints, timeout=START_TIMEOUT)
         except RefusalError:
             self.phase = ActionPhase.IDLE
             raise
@@ -82,11 +82,20 @@ class WaypointActions:
         self._subscribe()
         try:
             with self._base.connected() as link:
-                link.call(link.base.Stop)
+                link.call("Stop")
+        except NotInControlError:
+            self._stop_in_emergency()
         except RefusalError as refusal:
-            if refusal.cause != SubErrorCode.ROBOT_IN_FAULT:
+            if refusal.cause in CANNOT_MOVE:
+                self.phase = ActionPhase.IDLE
+            elif refusal.cause != SubErrorCode.ROBOT_NOT_MOVING:  # which may mean "not yet"
                 raise
-            self.phase = ActionPhase.IDLE
+
+    def _stop_in_emergency(self) -> None:
+        """The motion belongs to another session, perhaps one of ours that is gone. This leaves the arm in fault."""
+        if self.is_active:
+            with self._base.connected() as link:
+                link.call("ApplyEmergencyStop")
 
     def _await_other_than(self, phase: ActionPhase) -> None:
         deadline = time.monotonic() + REPEAT_PERIOD
@@ -94,19 +103,20 @@ class WaypointActions:
             time.sleep(POLL_PERIOD)
 
     def _subscribe(self) -> None:
-        """Once for each connection, and never undone: a notification after Unsubscribe wedges the client."""
+        """Once for each connection."""
         with self._base.connected() as link:
             if self._subscribed != self._base.connections:
-                link.call(link.base.OnNotificationActionTopic, self._on_event, kortex().base.NotificationOptions())
+                link.on_action = self._on_event
+                link.call("OnNotificationActionTopic")
                 self._subscribed = self._base.connections
 
-    def _on_event(self, event: Any) -> None:
-        if event.handle.action_type != KortexAction.EXECUTE_WAYPOINT_LIST:
+    def _on_event(self, event: MessageFields) -> None:
+        if event["handle"]["action_type"] != KortexAction.EXECUTE_WAYPOINT_LIST:
             return
-        if event.action_event == ActionEvent.START:
+        if event["action_event"] == ActionEvent.START:
             self.phase = ActionPhase.RUNNING
-        elif event.action_event in (ActionEvent.ABORT, ActionEvent.PREPROCESS_ABORT) and self.is_active:
-            self.cause = event.abort_details
+        elif event["action_event"] in (ActionEvent.ABORT, ActionEvent.PREPROCESS_ABORT) and self.is_active:
+            self.cause = event["abort_details"]
             self.phase = ActionPhase.ABORTED
-        elif event.action_event == ActionEvent.END and self.phase is ActionPhase.RUNNING:
+        elif event["action_event"] == ActionEvent.END and self.phase is ActionPhase.RUNNING:
             self.phase = ActionPhase.ENDED

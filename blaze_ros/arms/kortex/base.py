@@ -1,6 +1,8 @@
 """The TCP calls that change a Kinova arm's servoing mode and its joints' control modes."""
 
 import contextlib
+import itertools
+import logging
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,23 +10,28 @@ from typing import TypeVar
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.address import KortexAddress
-from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import ControlMode, KortexState, ServoingMode, describe_code
-from blaze_ros.arms.kortex.errors import NoAnswerError, RefusalError
+from blaze_ros.arms.kortex.devices import read_actuators
+from blaze_ros.arms.kortex.errors import OTHER_OWNER, NoAnswerError, NotInControlError, RefusalError
 from blaze_ros.arms.kortex.tcp_session import TcpSession
+from blaze_ros.arms.kortex.wire.codec import MessageFields
 
 RECOVERY_TIMEOUT = 5.0  # s for the arm to come out of a fault
 READY_TIMEOUT = 1.0  # s for it to report that it is ready, once it should be
+CONTROL_TIMEOUT = 9.0  # s for another client's right to the arm to lapse, which takes 7.5 s
+CONTROL_POLL_PERIOD = 0.1  # s
 POSITION_TRIES = 3
 
 T = TypeVar("T")
+
+logger = logging.getLogger("blaze_ros")
 
 
 class KortexBase:
     """A TCP client of a Kinova arm, which must have that many `joints`. It is not thread-safe.
 
     Attributes:
-        devices: The joints' numbers. They count from 1, and 0 is no broadcast.
+        joints: The joints' numbers, which count from 1.
         connections: How often it has connected.
         in_position: Which joints it last left in position mode.
     """
@@ -32,13 +39,14 @@ class KortexBase:
     def __init__(self, address: KortexAddress, joints: int) -> None:
         self._address = address
         self._link: TcpSession | None = None
-        self.devices = range(1, joints + 1)
+        self.joints = range(1, joints + 1)
         self.in_position = [False] * joints
         self.connections = 0
-        count = self.link.call(self.link.base.GetActuatorCount).count
-        if count != joints:
+        try:
+            self._actuators = dict(zip(self.joints, read_actuators(self.link, joints), strict=True))
+        except ArmError:
             self.close()
-            raise ArmError(f"the arm has {count} joints, and the robot's model has {joints}")
+            raise
 
     @property
     def link(self) -> TcpSession:
@@ -50,10 +58,7 @@ class KortexBase:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[TcpSession]:
-        """A context manager that yields the TCP session with the arm, and closes it on a NoAnswerError.
-
-        Otherwise the receiving thread of Kinova's client would spin.
-        """
+        """A context manager that yields the TCP session with the arm, and closes it on a NoAnswerError."""
         try:
             yield self.link
         except NoAnswerError:
@@ -67,37 +72,44 @@ class KortexBase:
         self._link = None
 
     def state(self) -> int:
-        """The state that the arm reports, such as ready or in fault: a `KortexState`, or a number unknown to us."""
+        """The state that the arm reports: a `KortexState`, or a number unknown to us.
+
+        An arm that is reserved for this session counts as ready, so MANUALLY_CONTROLLED means another client's.
+        """
         with self.connected() as link:
-            return int(link.call(link.base.GetArmState).active_state)
+            reply = link.call("GetArmState")
+        is_ours = reply["connection"]["connection_identifier"] == link.identifier
+        is_reserved = reply["active_state"] == KortexState.MANUALLY_CONTROLLED
+        return KortexState.READY if is_reserved and is_ours else int(reply["active_state"])
 
     def set_servoing(self, mode: ServoingMode) -> None:
         """Switch a Kinova arm between its own motion controller and low-level servoing by cyclic commands."""
-        with self.connected() as link:
-            link.call(link.base.SetServoingMode, kortex().base.ServoingModeInformation(servoing_mode=int(mode)))
+        _in_turn(partial(self._call, "SetServoingMode", {"servoing_mode": mode}))
 
-    def set_control(self, device: int, mode: ControlMode) -> None:
-        """Put the joint numbered `device`, from 1, in position mode or torque mode."""
-        self.in_position[device - 1] = False
-        request = kortex().actuator.ControlModeInformation(control_mode=int(mode))
-        with self.connected() as link:
-            link.call(link.actuators.SetControlMode, request, device)
-        self.in_position[device - 1] = mode == ControlMode.POSITION
+    def await_control(self, is_wanted: Callable[[], bool]) -> None:
+        """Wait until the arm takes this session's commands, as long as `is_wanted()`. Raises NotInControlError."""
+        if self.state() == KortexState.MANUALLY_CONTROLLED:
+            _in_turn(partial(self._call, "SetServoingMode", {"servoing_mode": ServoingMode.SINGLE_LEVEL}), is_wanted)
 
-    def control(self, device: int) -> int:
-        """The control mode, position or torque, that the joint numbered `device` reports. Joints count from 1."""
-        with self.connected() as link:
-            return int(link.call(link.actuators.GetControlMode, device).control_mode)
+    def set_control(self, joint: int, mode: ControlMode) -> None:
+        """Put a `joint`, numbered from 1, in position mode or torque mode."""
+        self.in_position[joint - 1] = False
+        self._call("SetControlMode", {"control_mode": mode}, self._actuators[joint])
+        self.in_position[joint - 1] = mode == ControlMode.POSITION
 
-    def confirm_torque_mode(self, device: int) -> None:
-        """Raise ArmError unless the joint numbered `device`, from 1, reports that it is in torque mode."""
-        if self.control(device) != ControlMode.TORQUE:
-            raise ArmError(f"joint {device} did not take torque mode")
+    def control(self, joint: int) -> int:
+        """The control mode, position or torque, that a `joint`, numbered from 1, reports."""
+        return int(self._call("GetControlMode", {}, self._actuators[joint])["control_mode"])
+
+    def confirm_torque_mode(self, joint: int) -> None:
+        """Raise ArmError unless a `joint`, numbered from 1, reports that it is in torque mode."""
+        if self.control(joint) != ControlMode.TORQUE:
+            raise ArmError(f"joint {joint} did not take torque mode")
 
     def ask_for_position_mode(self) -> None:
         """Ask each joint of a Kinova arm to enter position mode. A refusal by one does not stop the others."""
-        for device in self.devices:
-            self._ask_for_position(device)
+        for joint in self.joints:
+            self._ask_for_position(joint)
 
     def enter_position_mode(self) -> None:
         """Put every joint of the arm in position mode, and leave low-level servoing. Raises ArmError.
@@ -105,7 +117,7 @@ class KortexBase:
         Low level is left only when every joint reads back as in position mode: no frame would reach the others.
         """
         self.ask_for_position_mode()
-        stuck = [str(device) for device in self.devices if not self._confirm_position(device)]
+        stuck = [str(joint) for joint in self.joints if not self._confirm_position(joint)]
         if stuck:
             raise ArmError(f"joint {', '.join(stuck)} will not take position mode")
         retry_once(partial(self.set_servoing, ServoingMode.SINGLE_LEVEL))
@@ -113,7 +125,7 @@ class KortexBase:
     def make_ready(self) -> None:
         """Put a Kinova arm in position mode under its own controller, and wait until it reports that it is ready."""
         self.enter_position_mode()
-        self._await_state({KortexState.READY}, READY_TIMEOUT)
+        _in_turn(partial(self._await_state, {KortexState.READY}, READY_TIMEOUT))
 
     def clear_faults(self) -> None:
         """Clear the arm's faults, only ever at the user's request, and wait until it has recovered.
@@ -121,35 +133,56 @@ class KortexBase:
         Position mode comes first, or joints in torque mode would come alive.
         """
         self.ask_for_position_mode()
-        with self.connected() as link:
-            link.call(link.base.ClearFaults)
-        self._await_state({KortexState.READY, KortexState.LOW_LEVEL}, RECOVERY_TIMEOUT)
+        _in_turn(partial(self._call, "ClearFaults", {}))
+        _in_turn(partial(self._await_state, {KortexState.READY, KortexState.LOW_LEVEL}, RECOVERY_TIMEOUT))
 
-    def _ask_for_position(self, device: int) -> None:
+    def _call(self, name: str, request: MessageFields, device: int = 0) -> MessageFields:
+        with self.connected() as link:
+            return link.call(name, request, device=device)
+
+    def _ask_for_position(self, joint: int) -> None:
         for _ in range(POSITION_TRIES):
             with contextlib.suppress(RefusalError):
-                retry_once(partial(self.set_control, device, ControlMode.POSITION))
+                retry_once(partial(self.set_control, joint, ControlMode.POSITION))
                 return
 
-    def _confirm_position(self, device: int) -> bool:
+    def _confirm_position(self, joint: int) -> bool:
         """A joint that has agreed, yet reads otherwise, is asked once more."""
-        if not self._reads_position(device):
-            self._ask_for_position(device)
-            return self._reads_position(device)
+        if not self._reads_position(joint):
+            self._ask_for_position(joint)
+            return self._reads_position(joint)
         return True
 
-    def _reads_position(self, device: int) -> bool:
+    def _reads_position(self, joint: int) -> bool:
         try:
-            self.in_position[device - 1] = retry_once(partial(self.control, device)) == ControlMode.POSITION
+            self.in_position[joint - 1] = retry_once(partial(self.control, joint)) == ControlMode.POSITION
         except RefusalError:
             return False
-        return self.in_position[device - 1]
+        return self.in_position[joint - 1]
 
     def _await_state(self, wanted: set[KortexState], timeout: float) -> None:
         deadline = time.monotonic() + timeout
         while (state := self.state()) not in wanted:
+            if state == KortexState.MANUALLY_CONTROLLED:
+                raise NotInControlError("the arm is not ready")
             if time.monotonic() > deadline:
                 raise ArmError(f"the arm is not ready: its state stays '{describe_code(KortexState, state)}'")
+
+
+def _in_turn(step: Callable[[], object], is_wanted: Callable[[], bool] = lambda: True) -> None:
+    """Run a call to the arm, and repeat it for up to CONTROL_TIMEOUT while another client controls the arm."""
+    deadline = time.monotonic() + CONTROL_TIMEOUT
+    for attempt in itertools.count():
+        try:
+            step()
+        except NotInControlError:
+            if time.monotonic() > deadline or not is_wanted():
+                raise
+        else:
+            return
+        if not attempt:
+            logger.warning("Waiting up to %g s, since %s", CONTROL_TIMEOUT, OTHER_OWNER)
+        time.sleep(CONTROL_POLL_PERIOD)
 
 
 def retry_once(step: Callable[[], T]) -> T:

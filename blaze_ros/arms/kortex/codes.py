@@ -22,6 +22,19 @@ class ControlMode(IntEnum):
     TORQUE = 3
 
 
+class DeviceType(IntEnum):
+    """The types of the devices that a Kinova arm consists of."""
+
+    BASE = 1
+    VISION = 2
+    BIG_ACTUATOR = 3
+    SMALL_ACTUATOR = 4
+    INTERCONNECT = 5
+    GRIPPER = 6
+    MEDIUM_ACTUATOR = 7
+    XBIG_ACTUATOR = 8
+
+
 class KortexState(IntEnum):
     """The states that a Kinova arm reports of itself as a whole."""
 
@@ -34,6 +47,7 @@ class KortexState(IntEnum):
     READY = 7
     PLAYING_SEQUENCE = 8
     MANUALLY_CONTROLLED = 9
+    BRAKE_RELEASING = 10
 
 
 class ActionEvent(IntEnum):
@@ -65,8 +79,14 @@ class SubErrorCode(IntEnum):
     INVALID_SESSION = 12
     INVALID_PASSWORD = 15
     ROBOT_MOVEMENT_IN_PROGRESS = 18
+    ROBOT_NOT_MOVING = 19
+    ROBOT_NOT_READY = 21
     ROBOT_IN_FAULT = 22
+    ROBOT_IN_MAINTENANCE = 23
+    ROBOT_IN_UPDATE_MODE = 24
+    ROBOT_IN_EMERGENCY_STOP = 25
     INVALID_DEVICE = 52
+    INVALID_USER_SESSION_ACCESS = 54
     CONTROL_MANUAL_STOP = 55
     CONTROL_WRONG_STARTING_POINT = 69
     WRONG_SERVOING_MODE = 75

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,10 +12,13 @@ import numpy as np
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex import torque_sensors
 from blaze_ros.arms.kortex.address import KortexAddress
-from blaze_ros.arms.kortex.client import BACKEND, installed_version, kortex
-from blaze_ros.arms.kortex.codes import KortexState, describe_code
+from blaze_ros.arms.kortex.codes import ControlMode, KortexState, describe_code
 from blaze_ros.arms.kortex.cyclic import FRAME_TIMEOUT, CyclicChannel
+from blaze_ros.arms.kortex.devices import read_actuators
+from blaze_ros.arms.kortex.errors import RefusalError
+from blaze_ros.arms.kortex.survey import Facts, survey_arm, survey_waypoints
 from blaze_ros.arms.kortex.tcp_session import TcpSession
+from blaze_ros.arms.kortex.wire.codec import decode
 from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.law import Gains, PassivityLaw
 from blaze_ros.control.supervisor import FaultThresholds, Supervisor
@@ -30,6 +32,7 @@ EXCHANGE_TIMEOUT = 4 * FRAME_TIMEOUT  # s for each, so that a late answer is tim
 MASS_SLACK = 0.1  # kg by which a guessed payload may be negative
 TORQUE_MISMATCH = 0.07  # of a joint's limit; even a zeroed sensor has an offset
 REST_SPEED = 0.02  # rad/s
+PERCENTILES = {"least": 0, "median": 50, "90 %": 90, "99 %": 99, "most": 100}
 
 
 class DoctorFinding(NamedTuple):
@@ -54,64 +57,97 @@ class LoadHypotheses(NamedTuple):
     mountings: dict[str, tuple[float, float, float]]
 
 
-def run_checks(
-    address: KortexAddress, plant: Plant, loads: LoadHypotheses, *, has_torque_mode: bool = True
-) -> Iterator[DoctorFinding]:
-    """The results of checking a Kinova arm's client, login, faults, timing and load. A fatal failure ends them."""
-    subject = "client"
-    try:
-        kortex()
-        yield DoctorFinding(subject, True, _describe_client())
-        subject = "login"
-        with contextlib.closing(TcpSession(address)) as link:
-            yield DoctorFinding(subject, True, f"as {address.username} at {address.robot_ip}")
-            count = link.call(link.base.GetActuatorCount).count
-            state = link.call(link.base.GetArmState).active_state
-        expected = len(plant.urdf.joint_names)
-        if count != expected:
-            yield DoctorFinding("joints", False, f"{count}, and the model has {expected}")
-            return
-        yield DoctorFinding("joints", True, str(count))
-        subject = "feedback"
-        with contextlib.closing(CyclicChannel(address, plant)) as cyclic:
-            yield DoctorFinding("faults", *_faults(cyclic, state))
-            if cyclic.feedback.gripper is not None:
-                mismatch = cyclic.gripper_mismatch
-                yield DoctorFinding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
-            if not has_torque_mode:
-                yield DoctorFinding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
-                return
-            states, times = _timed_cycles(cyclic, plant)
-        yield DoctorFinding("round trip", *_timing(times))
+class Doctor:
+    """The examination of a Kinova arm against the model `plant`. `facts` holds what it has read, for the report."""
+
+    def __init__(self, address: KortexAddress, plant: Plant, loads: LoadHypotheses, *, has_torque_mode: bool) -> None:
+        self._address = address
+        self._plant = plant
+        self._loads = loads
+        self._has_torque_mode = has_torque_mode
+        self._subject = "login"
+        self.facts: dict[str, Facts] = {"arm": {}, "timing": {}, "sensors": {}}
+
+    def run_checks(self) -> Iterator[DoctorFinding]:
+        """The results of checking the arm's login, joints, faults, timing and load. A fatal failure ends them."""
+        try:
+            with contextlib.closing(TcpSession(self._address)) as link:
+                yield DoctorFinding("login", True, "the arm has accepted the user name and the password")
+                self._subject = "joints"
+                survey_arm(link, self.facts["arm"])
+                yield DoctorFinding("joints", *self._joints(link))
+                self._subject = "feedback"
+                with contextlib.closing(CyclicChannel(self._address, self._plant)) as cyclic:
+                    yield from self._check_feedback(cyclic)
+                    position = cyclic.observe().position
+                self._subject = "waypoints"
+                if np.isfinite(position).all():
+                    self.facts["arm"]["waypoints"] = survey_waypoints(link, position)
+        except ArmError as error:
+            yield DoctorFinding(self._subject, False, str(error))
+
+    def _joints(self, link: TcpSession) -> tuple[bool, str]:
+        """Each actuator is asked for its mode, as the driver does when it starts."""
+        actuators = read_actuators(link, len(self._plant.urdf.joint_names))
+        modes = self.facts["arm"]["control_modes"] = []
+        for joint, device in enumerate(actuators, 1):
+            try:
+                modes.append(describe_code(ControlMode, link.call("GetControlMode", device=device)["control_mode"]))
+            except RefusalError as refusal:
+                return False, f"joint {joint} is device {device}, and {refusal}"
+        devices = ", ".join(map(str, actuators))
+        return True, f"{len(actuators)}, which answer as devices {devices}, in {' or '.join(sorted(set(modes)))} mode"
+
+    def _check_feedback(self, cyclic: CyclicChannel) -> Iterator[DoctorFinding]:
+        self.facts["sensors"]["feedback"] = decode("Feedback", cyclic.feedback.payload)
+        yield DoctorFinding("faults", *_faults(cyclic))
+        if cyclic.feedback.gripper is not None:
+            mismatch = cyclic.gripper_mismatch
+            yield DoctorFinding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
+        states, times = _timed_cycles(cyclic, self._plant, with_law=self._has_torque_mode)
         fresh = [state for state in states if not state.age]
-        subject = "sensors"
-        if fresh:
-            torque_sensors.check_alive(plant, np.array([state.torque for state in fresh]), cyclic.feedback.flags)
-        yield DoctorFinding("gravity", *_gravity(fresh, plant, loads))
-    except ArmError as error:
-        yield DoctorFinding(subject, False, str(error))
+        self.facts["timing"] = _timing_facts(times, lost=len(states) - len(fresh))
+        self.facts["sensors"] |= _sensor_facts(fresh)
+        if not self._has_torque_mode:
+            yield DoctorFinding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
+            return
+        yield DoctorFinding("round trip", *_timing(times))
+        try:
+            if fresh:
+                torques = np.array([state.torque for state in fresh])
+                torque_sensors.check_alive(self._plant, torques, cyclic.feedback.flags)
+        except torque_sensors.TorqueSensorError as error:
+            yield DoctorFinding("sensors", False, str(error))
+        else:
+            yield DoctorFinding("gravity", *_gravity(fresh, self._plant, self._loads))
 
 
-def _describe_client() -> str:
-    packages = ("kortex_api", "protobuf")
-    parts = [f"{package} {installed_version(package) or 'of unknown version'}" for package in packages]
-    if os.environ.get(BACKEND) == "python":
-        parts.append("pure Python")
-    return ", ".join(parts)
+def _timing_facts(times: Floats, lost: int) -> Facts:
+    percentiles = 1000 * np.percentile(times, list(PERCENTILES.values()))
+    cycle = dict(zip(PERCENTILES, percentiles.round(3).tolist(), strict=True))
+    return {"cycles": len(times), "lost": lost, "cycle_ms": cycle}
 
 
-def _faults(cyclic: CyclicChannel, state: int) -> tuple[bool, str]:
+def _sensor_facts(states: list[ArmState]) -> Facts:
+    facts = {}
+    for name in ("position", "velocity", "torque") if states else ():
+        readings = np.array([getattr(state, name) for state in states])
+        facts[name] = {"mean": readings.mean(axis=0).tolist(), "deviation": readings.std(axis=0).tolist()}
+    return facts
+
+
+def _faults(cyclic: CyclicChannel) -> tuple[bool, str]:
     feedback = cyclic.feedback
     if message := feedback.describe_faults():
         return False, message
     if message := feedback.describe_warnings():
         return False, f"none yet, but the arm warns: {message}"
     hottest = max(feedback.temperatures)
-    state_name = describe_code(KortexState, state)
+    state_name = describe_code(KortexState, feedback.state)
     return True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C"
 
 
-def _timed_cycles(cyclic: CyclicChannel, plant: Plant) -> tuple[list[ArmState], Floats]:
+def _timed_cycles(cyclic: CyclicChannel, plant: Plant, *, with_law: bool) -> tuple[list[ArmState], Floats]:
     """The states, and how long each cycle took [s]. It is the torque loop's work, but the command is never sent."""
     detector = ContactDetector(plant, undeclared=np.zeros((len(plant.urdf.joint_names), 10)))
     unbounded = FaultThresholds(tracking_error=math.inf, state_age=math.inf)
@@ -121,7 +157,7 @@ def _timed_cycles(cyclic: CyclicChannel, plant: Plant) -> tuple[list[ArmState], 
     times = [time.perf_counter()]
     for _ in range(EXCHANGES):
         states.append(cyclic.observe(EXCHANGE_TIMEOUT))
-        torque = supervisor.step(states[-1])
+        torque = supervisor.step(states[-1]) if with_law else None
         if torque is not None:
             cyclic.pack(torque)
         times.append(time.perf_counter())

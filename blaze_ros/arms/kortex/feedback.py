@@ -29,10 +29,11 @@ class CyclicFeedback:
     """A Kinova arm's cyclic feedback message, decoded from its bytes. Raises ValueError if they are malformed.
 
     `angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
-    `gripper` is its position [%], or None.
+    `gripper` is its position [%], or None. `payload` has the bytes.
     """
 
     def __init__(self, payload: bytes) -> None:
+        self.payload = payload
         base = b""
         interconnect = b""
         self._joints = []

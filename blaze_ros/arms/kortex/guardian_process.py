@@ -29,6 +29,7 @@ HEARTBEAT_TIMEOUTS = {
     LoopActivity.STARTING_WAYPOINTS: 0.5,
     LoopActivity.ON_WAYPOINTS: 0.5,
 }
+ACTION_PHASES = {LoopActivity.STARTING_WAYPOINTS: ActionPhase.PENDING, LoopActivity.ON_WAYPOINTS: ActionPhase.RUNNING}
 IDLE_WAIT = 0.1  # s
 KEEP_ALIVE_PERIOD = 0.5  # s between two uses of its UDP session
 FRAME_PERIOD = 0.002  # s
@@ -83,9 +84,9 @@ class GuardianProcess:
     def _rescue(self, beat: Heartbeat, fate: str) -> None:
         if beat.activity is LoopActivity.AT_REST:
             return
-        self._base.in_position = [False] * len(self._base.devices)
-        if beat.activity is LoopActivity.STARTING_WAYPOINTS and not self._actions.is_active:
-            self._actions.phase = ActionPhase.PENDING
+        self._base.in_position = [False] * len(self._base.joints)
+        if not self._actions.is_active:  # its own notifications may be late, or lost with a link
+            self._actions.phase = ACTION_PHASES.get(beat.activity, self._actions.phase)
         job = self._base.enter_position_mode if beat.activity is LoopActivity.IN_TORQUE_MODE else self._actions.halt
         future = self._worker.submit(lambda: self._insist(job))
         if beat.activity is LoopActivity.IN_TORQUE_MODE:

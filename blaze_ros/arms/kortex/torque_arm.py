@@ -23,6 +23,7 @@ LOW_LEVEL_TIMEOUT = 1.0  # s for the arm to answer them
 MAX_STATE_AGE = 0.05  # s
 RESTING_STATES = 40  # over which the torque sensors are judged
 MIN_STATES = 10
+STATES_TIMEOUT = 1.0  # s for the arm to send them
 LEAVING_TIMEOUT = 5.0  # s, before the guardian is left to it
 
 
@@ -112,6 +113,7 @@ class KortexArm(ArmDriver):
         self._resting.clear()
         self._await(self._arm.base.make_ready)
         servo.stuck = ""
+        self._await_resting_states()
         servo.offset = self._offset_at_rest()
         # Frames begin by asking the fingers to stay, whatever was asked before a fault.
         self._arm.cyclic.grip(servo.state.gripper)
@@ -142,8 +144,8 @@ class KortexArm(ArmDriver):
         self._servo.hold()
         self._await_answered_frames()
         self._servo.mode = LowLevelPhase.ENTERING
-        steps = [partial(base.set_control, device, ControlMode.TORQUE) for device in base.devices]
-        steps += [partial(base.confirm_torque_mode, device) for device in base.devices]
+        steps = [partial(base.set_control, joint, ControlMode.TORQUE) for joint in base.joints]
+        steps += [partial(base.confirm_torque_mode, joint) for joint in base.joints]
         for step in steps:
             self._await(step)
             self._require_frames()
@@ -177,10 +179,18 @@ class KortexArm(ArmDriver):
     def _await(self, job: Callable[[], None]) -> None:
         future = self._servo.worker.submit(job)
         while not future.done():
-            self._servo.cycle()
-            if not self._servo.state.age:
-                self._resting.append(self._servo.state)
+            self._observe()
         future.result()
+
+    def _await_resting_states(self) -> None:
+        deadline = time.monotonic() + STATES_TIMEOUT
+        while len(self._resting) < MIN_STATES and time.monotonic() < deadline:
+            self._observe()
+
+    def _observe(self) -> None:
+        self._servo.cycle()
+        if not self._servo.state.age:
+            self._resting.append(self._servo.state)
 
     def _leave(self) -> None:
         self._servo.leave()

@@ -1,7 +1,4 @@
-"""One UDP session with the arm.
-
-It bypasses Kinova's client, whose receiving thread and Python protobuf would take more than a cycle for each frame.
-"""
+"""One UDP session with the arm. It has no thread, so that an exchange takes a small part of a control cycle."""
 
 import contextlib
 import select
@@ -10,14 +7,11 @@ import time
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.address import KortexAddress
-from blaze_ros.arms.kortex.codes import SubErrorCode
-from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
+from blaze_ros.arms.kortex.errors import LOGGED_OUT, NoAnswerError, error_for, unreachable
 from blaze_ros.arms.kortex.tcp_session import CALL_TIMEOUT
 from blaze_ros.arms.kortex.wire.codec import encode
-from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, KortexFrame
-from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
+from blaze_ros.arms.kortex.wire.frames import MESSAGE_NUMBERS, RESPONSE, KortexFrame, request_frame
 
-MESSAGE_NUMBERS = 1 << 16
 LOGIN_TRIES = 3  # a datagram may be lost
 RENEWAL_PAUSE = 0.1  # s between two requests for a session in place of an expired one
 MAX_DATAGRAM_SIZE = 4096  # bytes; a full feedback has about 700
@@ -62,7 +56,7 @@ class UdpSession:
         try:
             self._port = UdpSocket(address)
         except OSError as error:
-            raise NoAnswerError(f"cannot reach the arm at {self._where}: {error.strerror or error}") from None
+            raise unreachable(self._where, error) from None
         try:
             self._log_in()
         except ArmError:
@@ -80,7 +74,7 @@ class UdpSession:
             raise NoAnswerError(f"the arm at {self._where} did not answer {name}")
         if not reply.error:
             return reply.payload
-        if reply.cause == SubErrorCode.INVALID_SESSION:
+        if reply.cause in LOGGED_OUT:
             self._renew()
         raise error_for(name, reply.cause)
 
@@ -105,17 +99,8 @@ class UdpSession:
                 self._send("CreateSession", self._login)
 
     def _send(self, name: str, request: bytes) -> None:
-        function = FUNCTIONS[name]
         self._number = (self._number + 1) % MESSAGE_NUMBERS
-        frame = KortexFrame(
-            REQUEST,
-            self._number,
-            service=function.service,
-            function=function.number,
-            payload=request,
-            session=self._session,
-        )
-        self._port.send(frame.pack())
+        self._port.send(request_frame(name, self._number, request, session=self._session).pack())
 
     def _receive(self, deadline: float) -> KortexFrame | None:
         """Late, duplicate and broken datagrams are passed over. As in Kinova's client, any reply names the session."""

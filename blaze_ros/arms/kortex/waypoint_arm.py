@@ -11,13 +11,13 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.actions import REPEAT_PERIOD, START_TIMEOUT, ActionPhase, WaypointActions
 from blaze_ros.arms.kortex.address import KortexAddress
 from blaze_ros.arms.kortex.base import retry_once
-from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, SubErrorCode, describe_code
 from blaze_ros.arms.kortex.connection import KortexConnection
+from blaze_ros.arms.kortex.errors import NotInControlError
 from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Heartbeat, LoopActivity
 from blaze_ros.arms.kortex.tcp_worker import T, TcpWorker
 from blaze_ros.arms.kortex.units import GripperScale
-from blaze_ros.arms.kortex.waypoints import ValidatedWaypoints, WaypointsRefusedError, validate_waypoints
+from blaze_ros.arms.kortex.waypoints import ValidatedWaypoints, WaypointFault, WaypointsRefusedError, validate_waypoints
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.trajectory import Trajectory
@@ -95,7 +95,7 @@ class WaypointArm:
         self._sent = None
 
     def grip(self, position: float, force: float) -> None:
-        """Send the gripper to a position [rad]. `force` is ignored, since Kortex takes none in this mode."""
+        """Send the gripper to a position [rad]. That aborts a waypoint motion. Kortex takes no `force` in this mode."""
         self._calls.append(self._submit_with_retry(partial(self._send_grip, position)))
 
     def resume(self) -> None:
@@ -136,14 +136,20 @@ class WaypointArm:
             self._arm.base.enter_position_mode()
 
     def _validate(self, trajectory: Trajectory) -> ValidatedWaypoints:
+        def is_wanted() -> bool:
+            return self._wanted is trajectory
+
+        try:
+            self._arm.base.await_control(is_wanted)
+        except NotInControlError:
+            raise WaypointsRefusedError(Fault(WaypointFault.NOT_IN_CONTROL)) from None
         with self._arm.base.connected() as link:
-            return validate_waypoints(link, trajectory, is_wanted=lambda: self._wanted is trajectory)
+            return validate_waypoints(link, trajectory, is_wanted)
 
     def _send_grip(self, position: float) -> None:
         fingers = {"finger": [{"finger_identifier": 1, "value": self._gripper_scale.fraction(position)}]}
-        command = kortex().base.GripperCommand(mode=GRIPPER_POSITION, gripper=fingers)
         with self._arm.base.connected() as link:
-            link.call(link.base.SendGripperCommand, command)
+            link.call("SendGripperCommand", {"mode": GRIPPER_POSITION, "gripper": fingers})
 
     def _observe(self) -> ArmState:
         time.sleep(PERIOD)

@@ -3,22 +3,23 @@
 import math
 from collections.abc import Callable
 from enum import unique
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.actions import START_TIMEOUT
-from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, TrajectoryErrorType, describe_code
-from blaze_ros.arms.kortex.errors import RefusalError
+from blaze_ros.arms.kortex.errors import OTHER_OWNER, RefusalError
 from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.arms.kortex.units import to_degrees
+from blaze_ros.arms.kortex.wire.codec import MessageFields
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault, FaultKind
 from blaze_ros.model.trajectory import Trajectory
 
 SPACING = 0.15  # s between waypoints; the arm refuses short, dense or many ones
+START_DURATION = 0.5  # s of the start as a waypoint, which Kinova's ROS driver sends since less is refused
 MAX_WAYPOINTS = 500
 RESERVE = 1.05  # on the soft limits, since the arm joins the waypoints in its own way
 FURTHER_STRETCHES = (1.0, 1.25, 1.6, 2.0)  # tried in turn, while the arm finds the waypoints too quick
@@ -48,6 +49,7 @@ class WaypointFault(FaultKind):
         "soft limits in the arm's web app"
     )
     INVALID = "the arm refused the waypoints: {detail}"
+    NOT_IN_CONTROL = OTHER_OWNER
 
 
 class WaypointsRefusedError(ArmError):
@@ -61,7 +63,7 @@ class WaypointsRefusedError(ArmError):
 class ValidatedWaypoints(NamedTuple):
     """A Kortex WaypointList `message` that the arm has accepted, its `duration` [s], and any reason for slowing it."""
 
-    message: Any
+    message: MessageFields
     duration: float
     slowed_by: Fault | None
 
@@ -79,10 +81,11 @@ def validate_waypoints(link: TcpSession, trajectory: Trajectory, is_wanted: Call
     if slowed_by and least > MAX_STRETCH:
         raise WaypointsRefusedError(slowed_by)
     for stretch in sorted({min(least * further, MAX_STRETCH) for further in FURTHER_STRETCHES}):
-        message = _message(positions[1:], stretch * leg)
-        finding = _validate(link, message)
-        if finding is None:
-            return ValidatedWaypoints(message, stretch * leg * count, slowed_by)
+        for message in waypoint_lists(positions, stretch * leg):
+            finding = find_errors(link, message)
+            if finding is None:
+                return ValidatedWaypoints(message, _duration(message), slowed_by)
+        assert finding
         slowed_by = slowed_by or finding
         if finding.kind is WaypointFault.INVALID or not is_wanted():
             break
@@ -91,13 +94,12 @@ def validate_waypoints(link: TcpSession, trajectory: Trajectory, is_wanted: Call
 
 def _soft_limits(link: TcpSession, joints: int) -> Floats:
     """(2, n): of speed [rad/s] and acceleration [rad/s²]. They are infinite if the arm does not tell them."""
-    mode = kortex().control.ControlModeInformation(control_mode=ANGULAR_TRAJECTORY)
     unknown = np.full((2, joints), np.inf)
     try:
-        limits = link.call(link.control.GetKinematicSoftLimits, mode)
+        limits = link.call("GetKinematicSoftLimits", {"control_mode": ANGULAR_TRAJECTORY})
     except RefusalError:
         return unknown
-    rows = [list(limits.joint_speed_limits), list(limits.joint_acceleration_limits)]
+    rows = [limits["joint_speed_limits"], limits["joint_acceleration_limits"]]
     if any(len(row) != joints for row in rows):
         return unknown
     return np.where(np.greater(rows, 0), np.radians(rows), unknown)
@@ -120,20 +122,32 @@ def _least_stretch(
     return RESERVE * float(stretches[row, j]), fault
 
 
-def _message(positions: Floats, leg: float) -> Any:
+def waypoint_lists(positions: Floats, leg: float) -> tuple[MessageFields, MessageFields]:
+    """The two Kortex WaypointLists for positions (N, n) [rad] that are `leg` seconds apart, and begin at the start.
+
+    The first leaves the start out, as Kinova's examples do. The second waits there, as Kinova's ROS driver does.
+    """
+    durations = [START_DURATION, *[leg] * (len(positions) - 1)]
     waypoints = [
-        {"name": str(number), "angular_waypoint": {"angles": to_degrees(q), "duration": leg}}
-        for number, q in enumerate(positions)
+        {"name": str(number), "angular_waypoint": {"angles": to_degrees(q), "duration": duration}}
+        for number, (q, duration) in enumerate(zip(positions, durations, strict=True))
     ]
-    return kortex().base.WaypointList(waypoints=waypoints)
+    return {"waypoints": waypoints[1:]}, {"waypoints": waypoints}
 
 
-def _validate(link: TcpSession, message: Any) -> Fault | None:
-    report = link.call(link.base.ValidateWaypointList, message, timeout=START_TIMEOUT)
-    errors = list(report.trajectory_error_report.trajectory_error_elements)
-    lasting = [error for error in errors if error.error_type not in TOO_QUICK]
-    detail = "; ".join(
-        f"{describe_code(TrajectoryErrorType, error.error_type)} at waypoint {error.waypoint_index}: {error.message}"
-        for error in (lasting or errors)[:MAX_LISTED_ERRORS]
-    )
+def _duration(message: MessageFields) -> float:
+    return math.fsum(waypoint["angular_waypoint"]["duration"] for waypoint in message["waypoints"])
+
+
+def _describe_error(error: MessageFields) -> str:
+    kind = describe_code(TrajectoryErrorType, error["error_type"])
+    return f"{kind} at waypoint {error['waypoint_index']}: {error['message']}"
+
+
+def find_errors(link: TcpSession, message: MessageFields) -> Fault | None:
+    """What the arm finds wrong with a Kortex WaypointList, or None. Nothing moves."""
+    report = link.call("ValidateWaypointList", message, timeout=START_TIMEOUT)
+    errors = report["trajectory_error_report"]["trajectory_error_elements"]
+    lasting = [error for error in errors if error["error_type"] not in TOO_QUICK]
+    detail = "; ".join(map(_describe_error, (lasting or errors)[:MAX_LISTED_ERRORS]))
     return Fault(WaypointFault.INVALID if lasting else WaypointFault.TOO_QUICK, detail=detail) if errors else None

@@ -65,6 +65,7 @@ class Dispatcher:
         self.stream_number = 0
         self._last_serial = 0
         self._number = 0  # of the newest command, or of the servo's stream
+        self._last_motion = 0  # the number of the message that had the newest command
         self._is_servoing = False
 
     @property
@@ -81,6 +82,12 @@ class Dispatcher:
         """Whether the torque loop has handled every message, and holds the arm at rest."""
         status = self._loop.status
         return status.handled == self._loop.sent and status.at_rest
+
+    @property
+    def has_no_motion(self) -> bool:
+        """Whether the torque loop has handled the last trajectory command, and holds the arm at rest."""
+        status = self._loop.status
+        return status.handled >= self._last_motion and status.at_rest
 
     def ready_status(self) -> LoopStatus | None:
         """The torque loop's status if it is ready for a new trajectory, or None while it is busy with a command."""
@@ -127,6 +134,7 @@ class Dispatcher:
         self._commands.append(command)
         self.epoch += 1
         self._loop.send(command)
+        self._last_motion = self._loop.sent
         return command
 
     def extend(self, step: ServoStep, tolerances: Tolerances, *, is_new: bool) -> None:

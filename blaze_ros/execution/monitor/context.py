@@ -17,6 +17,7 @@ from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
 
 MONITOR_PERIOD = 0.02  # s between two readings while a goal is open
+MAX_STEP_GAP = 0.25  # s between two steps of a process that is not held up
 RESPONSE_TIMEOUT = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
 REST_VELOCITY = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 GOAL_TIME = 0.5  # s that the arm may take to settle
@@ -138,6 +139,11 @@ class GoalContext:
 def invalidated(cause: str) -> Refusal:
     """The refusal of a motion that a change of the scene has made unsafe."""
     return Refusal(Reason.SCENE_CHANGED, f"the scene changed, and the rest of the motion is not safe: {cause}")
+
+
+def time_held_up(gap: float) -> float:
+    """How much [s] of the `gap` [s] between two of its periodic steps a process must have been kept from running."""
+    return max(gap - MAX_STEP_GAP, 0.0)
 
 
 def pause_timeout() -> Refusal:

@@ -11,6 +11,7 @@ from blaze_ros.execution.monitor.context import (
     Pause,
     PhaseResult,
     invalidated,
+    time_held_up,
 )
 from blaze_ros.execution.monitor.events import ControllerResult, MotionEnded
 from blaze_ros.execution.monitor.motion_checker import MotionChecker
@@ -33,6 +34,8 @@ class MotionClock:
         self._context = context
         self._send = send
         self._sent = context.now
+        self._last_step = context.now
+        self._held_up = 0.0  # s in which this process could not have heard the controller
 
     @property
     def elapsed(self) -> float:
@@ -43,12 +46,14 @@ class MotionClock:
         """Record the arm's progress. Returns a refusal if its joint states have stopped or the motion is overdue."""
         context = self._context
         sampled = checker.certified.sampled
+        self._held_up += time_held_up(context.now - self._last_step)
+        self._last_step = context.now
         q = context.reading.q
         if isinstance(q, Refusal):
             return Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
         checker.progress.update(sampled, q, now=context.now, elapsed=self.elapsed)
         if self._send not in context.accepted:
-            is_late = context.now - self._sent > RESPONSE_TIMEOUT
+            is_late = context.now - self._sent > RESPONSE_TIMEOUT + self._held_up
             return (
                 Refusal(Reason.CONTROL_FAILED, f"{context.parameters.controller_action} did not answer")
                 if is_late
@@ -58,7 +63,7 @@ class MotionClock:
         taken = context.reading.ros_time - context.accepted[self._send]
         # Our own controller ends a late motion itself, and an arm at its goal lacks only the controller's answer.
         is_answer_due = context.reading.is_own_controller or checker.goal_fault() is None
-        spare_time = RESPONSE_TIMEOUT if is_answer_due else SPARE_TIME
+        spare_time = RESPONSE_TIMEOUT + self._held_up if is_answer_due else SPARE_TIME
         if taken > context.parameters.keys.duration_allowance * duration + spare_time:
             return Refusal(Reason.TIMED_OUT, f"a motion of {duration:.2f} s had not ended after {taken:.2f} s")
         return None

@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from blaze_ros.loop.messages import LoopStatus
+from blaze_ros.loop.status_channel import STATUS_TIMEOUT
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.parameters.controller import ControllerParameters
@@ -22,6 +23,8 @@ from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.messages import duration_message, time_message
 
 TF_PERIOD = 0.04  # s
+STAMP_PRECISION = 0.0003  # s
+CLOCK_READINGS = 5  # at most, for one stamp
 ABSURD = 1e30  # a sum of positions and velocities beyond this, or NaN, is no measurement
 
 
@@ -61,21 +64,37 @@ class ArmPublisher:
         self._clock = node.create_publisher(Clock, "/clock", 10) if owns_time else None
         self._links = LinkTransforms(parameters.robot)
         self._last_tf = 0.0
+        self._last_stamp = -math.inf
         self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.keys.publish_tf else None
 
     def now(self, status: LoopStatus) -> float:
         """The ROS time [s]: that of the status if this node publishes /clock, or else the node's own."""
         return status.state.time if self._clock else float(self._node.get_clock().now().nanoseconds / 1e9)
 
-    def publish(self, status: LoopStatus) -> None:
-        """Publish the joint states, controller state and /tf of a loop `status`. If it is stale, only /clock."""
+    def stamp(self, status: LoopStatus) -> float:
+        """The ROS time [s] at which the state in a loop `status` was measured."""
+        if self._clock:
+            return status.state.time
+        for _ in range(CLOCK_READINGS):  # this thread may be held up between the two clocks
+            before = time.monotonic()
+            now = self.now(status)
+            after = time.monotonic()
+            if after - before < STAMP_PRECISION:
+                break
+        return max(now - (after - status.read_at) - status.state.age, 0.0)
+
+    def publish(self, status: LoopStatus, stamp: float) -> None:
+        """Publish a loop `status` with its `stamp` [s]: joint states, controller state and /tf, or only /clock."""
         state = status.state
-        header = Header(stamp=time_message(self.now(status)))
+        header = Header(stamp=time_message(stamp))
         if self._clock:
             self._clock.publish(Clock(clock=header.stamp))
         is_measured = abs(state.position.sum() + state.velocity.sum()) < ABSURD
-        if not (state.age <= self._oldest and is_measured):
+        is_recent = state.age <= self._oldest and time.monotonic() - status.read_at <= STATUS_TIMEOUT
+        is_repeat = state.age > 0 and not self._clock and abs(stamp - self._last_stamp) < STAMP_PRECISION
+        if is_repeat or not (is_recent and is_measured):
             return  # silence tells the truth, where an old state would not
+        self._last_stamp = stamp
         self._joints.publish(self._joint_state(status, header))
         if self._tracking.get_subscription_count():
             self._tracking.publish(self._controller_state(status, header))

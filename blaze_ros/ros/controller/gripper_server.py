@@ -17,6 +17,8 @@ from blaze_ros.runtime.gripper_controller import GripperController, GripperGoal,
 
 FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
 CANCELLED = "cancelled"
+NO_FORCE = "max_effort has no effect: only a real arm in torque mode takes it"
+UNPROVEN_FORCE = "max_effort is sent as a percentage of the gripper's force, but the arm's firmware may ignore it"
 
 
 def force_of(max_effort: float) -> float:
@@ -55,8 +57,8 @@ class GripperServer:
         except BlazeError as error:
             log.error(f"Rejected a gripper goal: {error}")
             return GoalResponse.REJECT
-        if min(force_of(grasp.effort), self._keys.gripper_max_force / FULL_EFFORT) < 1 and not self._takes_force:
-            log.warning("max_effort has no effect: only a real arm in torque mode takes it", once=True)
+        if min(force_of(grasp.effort), self._keys.gripper_max_force / FULL_EFFORT) < 1:
+            log.warning(UNPROVEN_FORCE if self._takes_force else NO_FORCE, once=True)
         if grasp.speed > 0:
             log.warning("A gripper goal's velocity has no effect: the fingers move at their full speed", once=True)
         return GoalResponse.ACCEPT

@@ -99,8 +99,9 @@ class ControllerNode:
     def _on_status(self, status: LoopStatus) -> None:
         if not self.controller.loop.alive:
             self._executor.fail(LOOP_ENDED, exit_code=1)
-        self._publisher.publish(status)
-        self._touch.publish(status, self._publisher.now(status))
+        stamp = self._publisher.stamp(status)
+        self._publisher.publish(status, stamp)
+        self._touch.publish(status, stamp)
 
     def _halt_with_planner(self, cause: str) -> None:
         self.controller.halt(cause)

@@ -20,21 +20,21 @@ class TouchPublisher:
         self._torques = node.create_publisher(JointState, "~/external_torque", 10)
         self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
 
-    def publish(self, status: LoopStatus, now: float) -> None:
-        """Publish the external torques and the tool wrench of a loop `status`, at the ROS time `now` [s].
+    def publish(self, status: LoopStatus, stamp: float) -> None:
+        """Publish the external torques and the tool wrench of a loop `status`, with the ROS time `stamp` [s].
 
         Nothing is published while the arm is not under torque control.
         """
         if status.external is None or status.torque is None:
             return
         if self._torques.get_subscription_count():
-            header = Header(stamp=time_message(now))
+            header = Header(stamp=time_message(stamp))
             self._torques.publish(
                 JointState(header=header, name=self._robot.joint_names, effort=status.external.tolist())
             )
         if self._wrenches.get_subscription_count():
             q = status.state.position
             force, moment = self._tool.wrench(q, status.external).reshape(2, 3) @ self._tool.pose(q)[:3, :3]
-            header = Header(stamp=time_message(now), frame_id=self._robot.tool_link)
+            header = Header(stamp=time_message(stamp), frame_id=self._robot.tool_link)
             wrench = Wrench(force=vector_message(force), torque=vector_message(moment))
             self._wrenches.publish(WrenchStamped(header=header, wrench=wrench))

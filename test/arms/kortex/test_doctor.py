@@ -26,7 +26,7 @@ def test_it_finds_a_wrong_payload_and_a_fault_and_moves_nothing(tmp_path):
         assert "1.5 kg more at the tool" in findings["gravity"][1]
         (tmp_path / "secret").write_text(f"{arm.address.password}\n")
         done, findings = doctor(arm, "--payload", "1.5", "--password-file", tmp_path / "secret", KORTEX_PASSWORD="")
-        assert list(findings) == ["client", "login", "joints", "faults", "round trip", "gravity"]
+        assert list(findings) == ["login", "joints", "faults", "round trip", "gravity"]
         assert all(passed for subject, (passed, _) in findings.items() if subject != "round trip")
         assert arm.address.password not in done.stdout + done.stderr
         assert arm.truth()["state"] == before["state"]
@@ -49,17 +49,10 @@ def test_it_passes_a_sound_arm_that_was_never_zeroed_but_not_a_dead_sensor_or_a_
         assert "joint_5 reads a constant 0" in findings["sensors"][1]
 
 
-def test_it_finds_a_wrong_mounting_a_wrong_password_and_a_broken_client(tmp_path):
+def test_it_finds_a_wrong_mounting_and_a_wrong_password():
     with emulator("--mounting", "ceiling") as arm:
         assert "fits mounting ceiling" in doctor(arm)[1]["gravity"][1]
         assert "invalid password" in doctor(arm, KORTEX_PASSWORD="wrong")[1]["login"][1]
         done, _ = doctor(arm, KORTEX_PASSWORD="")
         assert done.returncode == 2
         assert "set KORTEX_PASSWORD" in done.stderr
-        (tmp_path / "kortex_api.py").write_text("raise TypeError('Descriptors cannot be created directly.')")
-        with_broken_client = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
-        _, findings = doctor(arm, PYTHONPATH=with_broken_client)
-        (finding,) = findings.values()
-        assert not finding[0]
-        assert "Descriptors" in finding[1]
-        assert "pip install --no-deps" in finding[1]

@@ -2,6 +2,7 @@
 
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.wire.codec import decode, encode
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
-from blaze_ros.arms.kortex.wire.frames import REQUEST, KortexFrame
+from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, KortexFrame, for_stream, from_stream
 from blaze_ros.model.plant import RigidBodies
 
 pytestmark = pytest.mark.realtime
@@ -68,8 +69,8 @@ def test_refusals_come_as_words(arm):
     assert "a wrong one" not in str(refusal.value) + repr(replace(arm.address, password="a wrong one"))
     with pytest.raises(ArmError, match="7 joints, and the robot's model has 6"):
         KortexBase(arm.address, 6)
-    with closing(KortexBase(arm.address, 7)) as base, pytest.raises(ArmError, match="invalid device"):
-        base.set_control(0, ControlMode.POSITION)
+    with closing(TcpSession(arm.address)) as link, pytest.raises(ArmError, match="invalid device"):
+        link.call("SetControlMode", {"control_mode": ControlMode.POSITION}, device=0)
     with closing(CyclicChannel(arm.address, PLANT)) as cyclic:
         with pytest.raises(ArmError, match="wrong servoing mode"):
             [cyclic.command(np.zeros(7)) for _ in range(50)]
@@ -84,6 +85,33 @@ def test_an_arm_that_is_absent_or_mute_is_an_error_and_no_hang(arm):
             TcpSession(address)
     with pytest.raises(ArmError, match=r"cannot reach the arm at 127\.0\.0\.1"):
         TcpSession(address)
+
+
+@pytest.mark.parametrize("ending", [b"", b"this is not the protocol"], ids=["hung up", "garbled"])
+def test_a_session_logs_in_as_kinovas_client_does_stays_alive_in_a_long_call_and_notices_its_end(arm, ending):
+    def frames_of(stream):
+        buffer = bytearray()
+        while data := stream.recv(4096):
+            buffer += data
+            yield from from_stream(buffer)
+
+    def use(address):
+        with closing(TcpSession(address)) as link:
+            link.call("ValidateWaypointList", timeout=60)
+
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as client:
+        call = client.submit(use, replace(arm.address, port=server.getsockname()[1], username="u", password="pw"))
+        with server.accept()[0] as stream:
+            frames = frames_of(stream)
+            assert next(frames) == LOGIN
+            for byte in for_stream(KortexFrame(RESPONSE, 1, 1, 1, session=9).pack()):
+                stream.sendall(bytes([byte]))
+            later = [KortexFrame.unpack(next(frames)) for _ in range(2)]
+            assert {(frame.service, frame.function, frame.session) for frame in later} == {(2, 235, 9), (1, 3, 9)}
+            stream.sendall(ending)
+            if not ending:
+                stream.shutdown(socket.SHUT_WR)
+            assert "has closed the connection" in str(call.exception())
 
 
 def test_the_emulator_outlives_noise_and_bad_commands(arm):

@@ -32,7 +32,7 @@ def test_a_stop_that_comes_before_the_motion_starts_is_not_lost(bench, stopper):
     if stopper == "cancel":
         bench.loop.handle(Stop("asked", EndReason.CANCELLED))
         assert bench.until_outcome().ending is EndReason.CANCELLED
-        assert len(bench.device.called("Stop")) > 1
+        assert bench.device.called("Stop")[0].time > bench.device.called("ExecuteWaypointTrajectory")[0].time + 0.3
     else:
         (bench.arm if stopper == "close" else bench.guardian).close()
     bench.clock.sleep(2.0)

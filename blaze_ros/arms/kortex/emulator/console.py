@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.arms.kortex.emulator.device import EmulatedArm
+from blaze_ros.arms.kortex.emulator.ownership import WEB_APP
 from blaze_ros.arms.kortex.emulator.service import EmulatorService
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.errors import BlazeError, suggest
@@ -39,9 +40,11 @@ COMMANDS = {
     "recovery": ConsoleCommand("take this many seconds to come out of a fault", 60.0, "recovery"),
     "validation": ConsoleCommand("take this many seconds to validate waypoints", 60.0, "validation"),
     "preprocess": ConsoleCommand("take this many seconds to start on waypoints", 60.0, "preprocessing"),
+    "first": ConsoleCommand("refuse a first waypoint that takes under this many seconds", 60.0, "first_waypoint"),
     "soft": ConsoleCommand("set the soft limit of speed on waypoints, in rad/s", 10.0, "soft_speed"),
     "object": ConsoleCommand("stop the gripper's fingers at this position, in rad", 1.0),
     "push": ConsoleCommand("push the tool with this force: X Y Z in the base frame, in N"),
+    "webapp": ConsoleCommand("have another client command the arm, which then owns it for 7.5 s"),
     "drop": ConsoleCommand("close every TCP connection"),
     "expire": ConsoleCommand("end every session, as a long silence does"),
     "state": ConsoleCommand("print the arm's true state, as JSON"),
@@ -80,6 +83,8 @@ def _apply(service: EmulatorService, name: str, number: float) -> None:
         service.network.silent_until = service.now + number
     elif name == "object":
         device.physics.fingers.stop = number
+    elif name == "webapp":
+        device.ownership.take(WEB_APP)
     elif name == "drop":
         service.drop_links()
     elif name == "expire":

@@ -15,10 +15,12 @@ from blaze_ros.arms.kortex.codes import (
     ServoingMode,
     SubErrorCode,
 )
+from blaze_ros.arms.kortex.emulator.device_list import FIRMWARE_VERSION, DeviceList
 from blaze_ros.arms.kortex.emulator.feedback_source import FeedbackSource
 from blaze_ros.arms.kortex.emulator.firmware_settings import EmulatedRefusalError, FirmwareSettings
+from blaze_ros.arms.kortex.emulator.ownership import MOVING_CALLS, Ownership
 from blaze_ros.arms.kortex.emulator.player import SERVO_RATE, WaypointPlayer
-from blaze_ros.arms.kortex.safeties import JointSafety
+from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety
 from blaze_ros.arms.kortex.units import GripperScale
 from blaze_ros.arms.kortex.wire.codec import MessageFields
 from blaze_ros.arms.simulated import ArmPhysics, SimulationSettings
@@ -49,6 +51,8 @@ class EmulatedArm:
         self.player = WaypointPlayer(plant.limits, self.physics, self.firmware)
         self._gripper_scale = GripperScale.of(plant.gripper)
         self.feedback_source = FeedbackSource(self.physics, simulation.sensors, self.firmware, self._gripper_scale)
+        self._devices = DeviceList(plant.urdf)
+        self.ownership = Ownership()
         self.servoing = ServoingMode.SINGLE_LEVEL
         self.in_torque_mode = np.zeros(joints, bool)
         self.grip_force = 1.0
@@ -61,12 +65,17 @@ class EmulatedArm:
         self._settled_at = 0.0
         self.functions: dict[str, Callable[[MessageFields, int], MessageFields | None]] = {
             "GetActuatorCount": lambda *_: {"count": joints},
-            "GetArmState": lambda *_: {"active_state": self.state},
+            "ReadAllDevices": lambda *_: self._devices.handles(),
+            "GetFirmwareVersion": lambda *_: {"firmware_version": FIRMWARE_VERSION},
+            "GetModelNumber": lambda *_: {"model_number": "emulator"},
+            "GetArmState": self._arm_state,
             "GetServoingMode": lambda *_: {"servoing_mode": self.servoing},
             "SetServoingMode": self._set_servoing,
             "GetControlMode": self._get_control,
             "SetControlMode": self._set_control,
             "GetKinematicSoftLimits": self._soft_limits,
+            "GetKinematicHardLimits": self._hard_limits,
+            "ApplyEmergencyStop": self._emergency_stop,
             "ClearFaults": self._clear_faults,
             "Stop": lambda *_: self.player.stop(),
             "ValidateWaypointList": self._validate,
@@ -79,19 +88,30 @@ class EmulatedArm:
     @property
     def state(self) -> KortexState:
         """The state that the emulated arm reports, such as ready, in fault or in low-level servoing."""
-        if any(self.feedback_source.faults):
+        if any(self.feedback_source.faults) or self.feedback_source.base_faults:
             return KortexState.IN_FAULT
         if self._time < self._ready_at:
             return KortexState.INITIALIZATION
         if self.servoing == ServoingMode.LOW_LEVEL:
             return KortexState.READY if self._time < self._settled_at else KortexState.LOW_LEVEL
-        return KortexState.PLAYING_SEQUENCE if self.player.is_playing else KortexState.READY
+        if self.player.is_playing:
+            return KortexState.PLAYING_SEQUENCE
+        return KortexState.MANUALLY_CONTROLLED if self.ownership.owner else KortexState.READY
+
+    def call(self, name: str, request: MessageFields, *, device: int, session: int) -> MessageFields | None:
+        """The reply of a `device` to a `session` that calls the named function. Raises EmulatedRefusalError."""
+        self.ownership.check(name, session)
+        reply = self.functions[name](request, device)
+        if name in MOVING_CALLS:
+            self.ownership.take(session)
+        return reply
 
     def advance(self, duration: float) -> None:
         """Simulate the arm for a duration [s], and fault any joint that is over 5° from its commanded position."""
         self._time += duration
         physics = self.physics
         wanted = self.player.advance(duration)
+        self.ownership.advance(duration, self.player.is_playing)
         if self.state == KortexState.LOW_LEVEL:
             wanted = SERVO_RATE * (self._following_error() - physics.link_torque / SERVO_STIFFNESS)
         physics.advance(self._torque - self._offset, duration, np.where(self.in_torque_mode, np.nan, wanted))
@@ -103,8 +123,19 @@ class EmulatedArm:
         """Set fault `bits` on an emulated `joint` (from 1). It leaves torque mode, and low-level servoing ends."""
         self.feedback_source.faults[joint - 1] |= int(bits)
         self.in_torque_mode[joint - 1] = False
+        self._enter_fault()
+
+    def _enter_fault(self) -> None:
         self.servoing = ServoingMode.SINGLE_LEVEL
         self.player.abort(SubErrorCode.ROBOT_IN_FAULT)
+        self.ownership.take(0)
+
+    def _emergency_stop(self, *_: object) -> None:
+        self.feedback_source.base_faults |= BaseSafety.EMERGENCY_STOP_ACTIVATED
+        self._enter_fault()
+
+    def _arm_state(self, *_: object) -> MessageFields:
+        return {"active_state": self.state, "connection": {"connection_identifier": self.ownership.owner}}
 
     def _following_error(self) -> Floats:
         error: Floats = wrap(self._target - self.physics.position)
@@ -117,14 +148,9 @@ class EmulatedArm:
         raise EmulatedRefusalError(SubErrorCode.ROBOT_IN_FAULT if is_faulty else SubErrorCode.WRONG_SERVOING_MODE)
 
     def _require_single_level(self) -> None:
-        self._require(KortexState.READY, KortexState.PLAYING_SEQUENCE)
+        self._require(KortexState.READY, KortexState.PLAYING_SEQUENCE, KortexState.MANUALLY_CONTROLLED)
         if self.servoing != ServoingMode.SINGLE_LEVEL:
             raise EmulatedRefusalError(SubErrorCode.WRONG_SERVOING_MODE)
-
-    def _joint(self, device: int) -> int:
-        if not 1 <= device <= len(self.in_torque_mode):
-            raise EmulatedRefusalError(SubErrorCode.INVALID_DEVICE)
-        return device - 1
 
     def _set_servoing(self, asked: MessageFields, _: int) -> None:
         if asked["servoing_mode"] not in list(ServoingMode):
@@ -132,25 +158,25 @@ class EmulatedArm:
         if asked["servoing_mode"] == ServoingMode.LOW_LEVEL:
             if self.player.is_playing:
                 raise EmulatedRefusalError(SubErrorCode.ROBOT_MOVEMENT_IN_PROGRESS)
-            self._require(KortexState.READY, KortexState.LOW_LEVEL)
+            self._require(KortexState.READY, KortexState.LOW_LEVEL, KortexState.MANUALLY_CONTROLLED)
+            self.ownership.take(0)
             self._settled_at = self._time + self.firmware.settling
         self.servoing = ServoingMode(asked["servoing_mode"])
         self._target = self.physics.position
         self._torque = np.zeros_like(self._torque)
 
     def _get_control(self, _: MessageFields, device: int) -> MessageFields:
-        return {
-            "control_mode": ControlMode.TORQUE if self.in_torque_mode[self._joint(device)] else ControlMode.POSITION
-        }
+        is_in_torque_mode = self.in_torque_mode[self._devices.joint_index(device)]
+        return {"control_mode": ControlMode.TORQUE if is_in_torque_mode else ControlMode.POSITION}
 
     def _set_control(self, asked: MessageFields, device: int) -> None:
-        joint = self._joint(device)
+        joint = self._devices.joint_index(device)
         to_torque = asked["control_mode"] == ControlMode.TORQUE
         if to_torque and self.servoing != ServoingMode.LOW_LEVEL:
             self._require(KortexState.LOW_LEVEL)
-        if asked["control_mode"] not in list(ControlMode) or (to_torque and device == self.firmware.refusing):
+        if asked["control_mode"] not in list(ControlMode) or (to_torque and joint + 1 == self.firmware.refusing):
             raise EmulatedRefusalError(SubErrorCode.METHOD_FAILED)
-        if self.in_torque_mode[joint] and device == self.firmware.sticking and self.firmware.sticks_left > 0:
+        if self.in_torque_mode[joint] and joint + 1 == self.firmware.sticking and self.firmware.sticks_left > 0:
             self.firmware.sticks_left -= 1
             raise EmulatedRefusalError(SubErrorCode.METHOD_FAILED)
         self.in_torque_mode[joint] = to_torque
@@ -160,7 +186,13 @@ class EmulatedArm:
             self._ready_at = self._time + self.firmware.recovery
             self._torque = np.zeros_like(self._torque)
         self.feedback_source.faults = [0] * len(self.in_torque_mode)
+        self.feedback_source.base_faults = 0
         self.feedback_source.gripper_faults = 0
+
+    def _hard_limits(self, *_: object) -> MessageFields:
+        limits = self._plant.limits
+        speed, acceleration = np.degrees([limits.velocity, limits.acceleration]).tolist()
+        return {"joint_speed_limits": speed, "joint_acceleration_limits": acceleration}
 
     def _soft_limits(self, asked: MessageFields, _: int) -> MessageFields:
         if asked["control_mode"] != ANGULAR_TRAJECTORY:
@@ -180,6 +212,7 @@ class EmulatedArm:
         if asked["mode"] != GRIPPER_POSITION or len(asked["gripper"]["finger"]) != 1:
             raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
         self._grip(asked["gripper"]["finger"][0]["value"], force=1.0)
+        self.player.abort(SubErrorCode.CONTROL_MANUAL_STOP)
         for event in (ActionEvent.START, ActionEvent.END):
             self.player.notify(event, action=KortexAction.SEND_GRIPPER_COMMAND)
 

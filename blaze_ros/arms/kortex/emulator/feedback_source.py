@@ -30,7 +30,7 @@ _MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
 
 
 class FeedbackSource:
-    """The emulated arm's sensors and fault registers: `faults` for each joint, and `gripper_faults`."""
+    """The emulated arm's sensors and fault registers: `faults` for each joint, `base_faults` and `gripper_faults`."""
 
     def __init__(
         self, physics: ArmPhysics, errors: SensorErrors | None, firmware: FirmwareSettings, scale: GripperScale
@@ -41,6 +41,7 @@ class FeedbackSource:
         self._firmware = firmware
         self._rng = np.random.default_rng(0)
         self.faults = [0] * len(physics.position)
+        self.base_faults = 0
         self.gripper_faults = 0
 
     def feedback(self, frame: int, state: KortexState, time: float) -> MessageFields:
@@ -49,9 +50,10 @@ class FeedbackSource:
         readings = zip(
             to_degrees(measured.position), np.degrees(measured.velocity).tolist(), measured.torque.tolist(), strict=True
         )
+        base_faults = self.base_faults | BaseSafety.JOINT_FAULT * any(self.faults)
         return {
             "frame_id": frame,
-            "base": _BASE | {"active_state": state, "fault_bank_a": BaseSafety.JOINT_FAULT * any(self.faults)},
+            "base": _BASE | {"active_state": state, "fault_bank_a": base_faults},
             "actuators": [self._actuator(joint, frame, *reading) for joint, reading in enumerate(readings, 1)],
             "interconnect": _INTERCONNECT | {"feedback_id": {"identifier": frame}, "gripper_feedback": self._gripper()},
         }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from blaze_ros.arms.kortex.codes import SubErrorCode
 
+LARGE_JOINTS = 4
 SOFT_SPEED = 0.41  # rad/s, with which Kinova's ROS driver plans for an arm as it is delivered
 
 
@@ -23,6 +24,8 @@ class FirmwareSettings:
     recovery: float = 0.1  # from ClearFaults until the arm is ready
     validation: float = 0.0  # that a list of waypoints takes to be validated
     preprocessing: float = 0.05  # from ExecuteWaypointTrajectory until the motion starts
+    first_waypoint: float = 0.5  # that the first waypoint must take, at least
+    tcp_period: float = 0.025  # at which TCP calls are served
     soft_speed: float = SOFT_SPEED  # rad/s of any joint on waypoints
     refusing: int = 0  # the joint that will not take torque mode
     sticking: int = 0  # the joint that will not take position mode...

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from blaze_ros.arms.kortex.codes import ActionEvent, KortexAction, SubErrorCode, TrajectoryErrorType
-from blaze_ros.arms.kortex.emulator.firmware_settings import EmulatedRefusalError, FirmwareSettings
+from blaze_ros.arms.kortex.emulator.firmware_settings import LARGE_JOINTS, EmulatedRefusalError, FirmwareSettings
 from blaze_ros.arms.kortex.wire.codec import MessageFields
 from blaze_ros.arms.simulated import ArmPhysics
 from blaze_ros.model.arrays import Flags, Floats
@@ -13,9 +13,9 @@ from blaze_ros.model.robot.limits import Limits
 SERVO_RATE = 50.0  # 1/s at which a joint in position mode closes on its target
 SETTLING_TIME = 5 / SERVO_RATE  # s from the last waypoint to the reported end
 LIMIT_SLACK = 1e-5  # rad, since angles come as 32-bit floats
+SAME_POSITION = 1e-3  # rad
 MAX_WAYPOINTS = 1000
 MIN_WAYPOINT_DURATION = 0.05  # s
-LARGE_JOINTS = 4
 SOFT_ACCELERATIONS = (0.84, 8.6)  # rad/s² of the large joints and of the small ones
 
 
@@ -59,7 +59,7 @@ class WaypointPlayer:
             self._start(self._accepted)
         if self._motion is None:
             return 0.0
-        now = min(self._elapsed, self._motion.x[-1])
+        now = min(max(self._elapsed, self._motion.x[0]), self._motion.x[-1])
         wanted: Floats = self._motion(now, 1) + SERVO_RATE * (self._motion(now) - self._physics.position)
         if self._elapsed > now + SETTLING_TIME:
             self._motion = None
@@ -67,9 +67,10 @@ class WaypointPlayer:
         return wanted
 
     def stop(self) -> None:
-        """Abort the waypoint motion if it has started. One that is still being prepared goes on."""
-        if self.is_playing:
-            self.abort(SubErrorCode.CONTROL_MANUAL_STOP)
+        """Abort the waypoint motion. Raises EmulatedRefusalError unless it has started, and it then goes on."""
+        if not self.is_playing:
+            raise EmulatedRefusalError(SubErrorCode.ROBOT_NOT_MOVING)
+        self.abort(SubErrorCode.CONTROL_MANUAL_STOP)
 
     def abort(self, cause: SubErrorCode) -> None:
         """Abort the waypoint motion, whether or not it has started, and notify clients of the `cause`."""
@@ -91,17 +92,18 @@ class WaypointPlayer:
         if not 0 < len(legs) <= MAX_WAYPOINTS or any(len(leg["angles"]) != joints for leg in legs):
             return [_error(TrajectoryErrorType.INVALID_TRAJECTORY_SIZE, 0, "too many or too few waypoints or angles")]
         for index, leg in enumerate(legs):
-            if not (MIN_WAYPOINT_DURATION <= leg["duration"] < np.inf and np.isfinite(leg["angles"]).all()):
-                message = f"a waypoint needs at least {MIN_WAYPOINT_DURATION} s"
+            least = MIN_WAYPOINT_DURATION if index else max(MIN_WAYPOINT_DURATION, self._firmware.first_waypoint)
+            if not (least <= leg["duration"] < np.inf and np.isfinite(leg["angles"]).all()):
+                message = f"a waypoint needs at least {least} s"
                 return [_error(TrajectoryErrorType.INVALID_DURATION, index, message)]
         return [
             _error(error, index, f"joint {j + 1}")
-            for error, found in self._beyond_limits(self._spline(legs)).items()
+            for error, found in self._beyond_limits(self._spline(legs), len(legs)).items()
             for index, j in np.argwhere(found).tolist()
         ]
 
-    def _beyond_limits(self, spline: CubicSpline) -> dict[TrajectoryErrorType, Flags]:
-        times = spline.x[1:]
+    def _beyond_limits(self, spline: CubicSpline, waypoints: int) -> dict[TrajectoryErrorType, Flags]:
+        times = spline.x[-waypoints:]
         positions = spline(times)
         speed, acceleration = self.soft_limits()
         too_low = positions < self._limits.lower - LIMIT_SLACK
@@ -122,10 +124,14 @@ class WaypointPlayer:
         self.notify(ActionEvent.START)
 
     def _spline(self, legs: list[MessageFields]) -> CubicSpline:
-        """Its own way through the waypoints, each the short way round from the last."""
+        """Its own way through the waypoints, each the short way round from the last.
+
+        It waits at a first waypoint that is where it stands, as Kinova's ROS driver sends with every trajectory.
+        """
         positions = np.unwrap([self._physics.position, *(np.radians(leg["angles"]) for leg in legs)], axis=0)
         times = np.cumsum([0, *(leg["duration"] for leg in legs)])
-        return CubicSpline(times, positions, bc_type="clamped")
+        first = int(len(legs) > 1 and np.abs(positions[1] - positions[0]).max() < SAME_POSITION)
+        return CubicSpline(times[first:], positions[first:], bc_type="clamped")
 
 
 def _legs(waypoints: MessageFields) -> list[MessageFields]:

@@ -16,7 +16,6 @@ from blaze_ros.arms.kortex.wire.codec import MessageFields, decode, encode
 from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, RESPONSE, KortexFrame
 from blaze_ros.arms.kortex.wire.messages import BASE, FUNCTIONS
 
-TCP_PERIOD = 0.025  # s at which the arm serves TCP calls
 MAX_STEP = 0.004  # s between two steps of the physics
 PROTOCOL_ERROR = 1
 DEVICE_ERROR = 3
@@ -45,6 +44,7 @@ class EmulatorClient:
     hang_up: Callable[[], object] = lambda: None
     session: int = 0
     subscription: int = 0
+    refusal: SubErrorCode = SubErrorCode.INVALID_SESSION  # of its calls while it has no session
 
     def log_out(self) -> None:
         """End this client's session with the emulated arm, and its subscription to notifications."""
@@ -112,17 +112,19 @@ class EmulatorService:
         for peer in list(self.peers):
             peer.hang_up()
 
-    def expire_sessions(self) -> None:
-        """Log every client out of the emulated arm, as a real one does after a long silence."""
+    def expire_sessions(self, refusal: SubErrorCode = SubErrorCode.INVALID_USER_SESSION_ACCESS) -> None:
+        """Log every client out of the emulated arm, as a long silence does. Calls then meet the `refusal`."""
         for peer in self.peers:
             peer.log_out()
+            peer.refusal = refusal
 
     def _at(self, due: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._schedule, _ScheduledCall(due, next(self._numbers), action))
 
     def _next_service(self) -> float:
-        periods = max(self.now, self.network.silent_until) / TCP_PERIOD
-        return (int(periods + 1e-6) + 1) * TCP_PERIOD
+        period = self.device.firmware.tcp_period
+        periods = max(self.now, self.network.silent_until) / period
+        return (int(periods + 1e-6) + 1) * period
 
     def _answer(self, peer: EmulatorClient, request: KortexFrame) -> bytes:
         reply = request._replace(kind=RESPONSE, payload=b"")
@@ -145,14 +147,14 @@ class EmulatorService:
                 raise EmulatedRefusalError(SubErrorCode.INVALID_PASSWORD)
             peer.session = next(self._numbers) % 0xFFFF + 1
         elif not peer.session:
-            raise EmulatedRefusalError(SubErrorCode.INVALID_SESSION)
+            raise EmulatedRefusalError(peer.refusal)
         elif name == "CloseSession":
             peer.log_out()
         elif name == "OnNotificationActionTopic":
             peer.subscription = peer.session
             return {"identifier": peer.subscription}
         elif name != "KeepAlive":
-            return self.device.functions[name](asked, device)
+            return self.device.call(name, asked, device=device, session=peer.session)
         return None
 
     def _notify(self, event: MessageFields) -> None:

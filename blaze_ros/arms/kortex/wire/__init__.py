@@ -1,1 +1,1 @@
-"""Kortex's wire format, which the driver's cyclic channel and the emulator share."""
+"""Kortex's wire format, which the driver and the emulator share."""

@@ -1,6 +1,6 @@
 """Protobuf's encoding, for the messages in `MESSAGES`.
 
-A dependency on protobuf would clash with the version that Kinova's client pins.
+A dependency on protobuf would clash with the version that Kinova's own client pins, which a lab may have installed.
 """
 
 import struct

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from blaze_ros.arms.kortex.wire.codec import DELIMITED, FIXED32, delimited, key, spans
 from blaze_ros.arms.kortex.wire.layouts import FieldReader
+from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
 
 MAGIC = b"\x07xEtRoK\x07"  # begins each frame on TCP, before its length
 REQUEST = 1
 RESPONSE = 3
 NOTIFICATION = 5
+MESSAGE_NUMBERS = 1 << 16
 VERSION = 1 << 28  # of the header, and of every service
 # The numbers of a frame's fields.
 HEADER = 1
@@ -63,6 +65,12 @@ class KortexFrame(NamedTuple):
             error=info >> 12 & 0xF,
             cause=info & 0xFFF,
         )
+
+
+def request_frame(name: str, number: int, payload: bytes, *, session: int, device: int = 0) -> KortexFrame:
+    """The frame, numbered `number`, that calls the named Kortex function on a `device`, where 0 is the base."""
+    function = FUNCTIONS[name]
+    return KortexFrame(REQUEST, number, function.service, function.number, payload, device=device, session=session)
 
 
 def for_stream(frame: bytes) -> bytes:

@@ -110,7 +110,12 @@ MESSAGES: dict[str, FieldsByName] = {
     "NotificationHandle": {"identifier": Field(1, "u")},
     "ServoingModeInformation": {"servoing_mode": Field(1, "u")},
     "ControlModeInformation": {"control_mode": Field(1, "u")},
-    "ArmStateInformation": {"active_state": Field(1, "u")},
+    "ArmStateInformation": {"active_state": Field(1, "u"), "connection": Field(2, "Connection")},
+    "Connection": {"connection_identifier": Field(3, "u")},
+    "DeviceHandles": {"device_handle": Field(1, "*DeviceHandle")},
+    "DeviceHandle": _run(1, "u", "device_type", "device_identifier", "order"),
+    "FirmwareVersion": {"firmware_version": Field(1, "u")},
+    "ModelNumber": {"model_number": Field(1, "s")},
     "ActuatorInformation": {"count": Field(1, "u")},
 }
 
@@ -127,8 +132,10 @@ class RemoteFunction(NamedTuple):
 SESSION = 1
 BASE = 2
 CYCLIC = 3
+DEVICE_CONFIG = 9
 ACTUATOR = 10
 CONTROL = 16
+DEVICE_MANAGER = 23
 FUNCTIONS = {
     "CreateSession": RemoteFunction(SESSION, 1, "CreateSessionInfo"),
     "CloseSession": RemoteFunction(SESSION, 2),
@@ -136,6 +143,7 @@ FUNCTIONS = {
     "OnNotificationActionTopic": RemoteFunction(BASE, 106, "NotificationOptions", "NotificationHandle"),
     "Stop": RemoteFunction(BASE, 112),
     "SendGripperCommand": RemoteFunction(BASE, 136, "GripperCommand"),
+    "ApplyEmergencyStop": RemoteFunction(BASE, 145),
     "ClearFaults": RemoteFunction(BASE, 146),
     "SetServoingMode": RemoteFunction(BASE, 152, "ServoingModeInformation"),
     "GetServoingMode": RemoteFunction(BASE, 153, reply="ServoingModeInformation"),
@@ -145,7 +153,11 @@ FUNCTIONS = {
     "ValidateWaypointList": RemoteFunction(BASE, 235, "WaypointList", "WaypointValidationReport"),
     "Refresh": RemoteFunction(CYCLIC, 1, "Command", "Feedback"),
     "RefreshFeedback": RemoteFunction(CYCLIC, 3, reply="Feedback"),
+    "GetFirmwareVersion": RemoteFunction(DEVICE_CONFIG, 4, reply="FirmwareVersion"),
+    "GetModelNumber": RemoteFunction(DEVICE_CONFIG, 6, reply="ModelNumber"),
     "GetControlMode": RemoteFunction(ACTUATOR, 6, reply="ControlModeInformation"),
     "SetControlMode": RemoteFunction(ACTUATOR, 7, "ControlModeInformation"),
+    "GetKinematicHardLimits": RemoteFunction(CONTROL, 18, reply="KinematicLimits"),
     "GetKinematicSoftLimits": RemoteFunction(CONTROL, 19, "ControlModeInformation", "KinematicLimits"),
+    "ReadAllDevices": RemoteFunction(DEVICE_MANAGER, 1, reply="DeviceHandles"),
 }
