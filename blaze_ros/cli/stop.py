@@ -13,7 +13,7 @@ def stop(namespace: str, discovery: str) -> None:
 
     The arm brakes along its planned path. This is not an emergency stop.
     """
-    send_stop(prepare_discovery(namespace, discovery))
+    is_running = send_stop(prepare_discovery(namespace, discovery))
     with connect(namespace, discovery) as system:
-        system.stop()
+        system.stop(is_running=is_running)
     click.echo("The arm is at rest")

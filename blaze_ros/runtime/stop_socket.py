@@ -46,12 +46,16 @@ class StopSocket:
         self._socket.close()
 
 
-def send_stop(namespace: str) -> None:
-    """Tell the nodes of a namespace to stop, if they run on this machine. Nothing says whether they have."""
+def send_stop(namespace: str) -> bool:
+    """Tell the nodes of a namespace to stop, if they run on this machine. Returns whether any does, and no more."""
+    is_running = False
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sender:
         for node in (CONTROLLER, PLANNER):
             with contextlib.suppress(OSError):
-                sender.sendto(b"!", _address(node, namespace))
+                with contextlib.suppress(BlockingIOError):  # it has yet to read earlier stops
+                    sender.sendto(b"!", _address(node, namespace))
+                is_running = True
+    return is_running
 
 
 def _address(node: str, namespace: str) -> str:

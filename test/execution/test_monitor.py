@@ -90,6 +90,18 @@ def test_a_frozen_planner_loses_its_lease_and_then_goes_on():
     assert (reason_of(goal), house.q) == (None, pytest.approx(2.0))
 
 
+@pytest.mark.parametrize(("blind_for", "reason"), [(3.1, None), (4.0, Reason.ROBOT_STATE_STALE)])
+def test_a_planner_that_wakes_gives_the_joint_states_a_moment_to_reach_it(blind_for, reason):
+    house = steady()
+    goal = house.request(2.0)
+    house.at(0.5, house.freeze, 3.0)
+    house.at(0.5, house.blind, blind_for)
+    house.at(3.51, lambda: None)  # a step as soon as it wakes
+    house.at(0.6, setattr, house, "delay", lambda kind: 3.0 if kind == "message" and house.now < 3.0 else 0.002)
+    house.run()
+    assert reason_of(goal) is reason
+
+
 def test_a_planner_that_wakes_before_it_has_the_controllers_answer_does_not_call_the_motion_late():
     house = steady(honours_lease=False)
     goal = house.request(2.0)

@@ -1,12 +1,15 @@
 """The nodes, while the controller node gets the loop's statuses late and seldom."""
 
+import asyncio
 from collections import deque
+from itertools import accumulate
+from types import SimpleNamespace
 
 import pytest
 from support.stepped_system import stepped_system
 
-from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.convert.messages import seconds_of
+from blaze_ros.runtime.executor import Executor
 
 
 def test_no_old_state_gets_a_new_stamp_and_an_empty_gripper_holds_nothing():
@@ -38,26 +41,12 @@ def test_no_old_state_gets_a_new_stamp_and_an_empty_gripper_holds_nothing():
             assert state.position[-1] == truth[round(seconds_of(state.header.stamp), 4)]
 
 
-def test_a_stop_that_a_node_sleeps_through_is_still_seen():
-    with stepped_system() as user:
-        controller = user.graph.nodes[CONTROLLER]
-        loop = user.graph.loop
-        relay, send = loop.relay, loop.send
-        clock = user.graph.clock
+@pytest.mark.parametrize(("gaps", "is_met"), [([30.0, 0.05], True), ([0.05] * 120, False), ([1.0] * 30, False)])
+def test_a_timeout_leaves_out_most_of_the_time_for_which_the_node_was_held_up(gaps, is_met):
+    times = deque(accumulate(gaps, initial=0.0))
 
-        def hold_up():
-            clock.sleep(5.5)
-            controller.is_held = False
-            clock.sleep(0.1)  # the executor wakes before the thread that takes the statuses
-            loop.relay = relay
+    async def suspend():
+        times.popleft()
 
-        def send_and_freeze(message):
-            send(message)
-            loop.send = send
-            loop.relay = lambda *_: None
-            controller.is_held = True
-            clock.spawn(hold_up)
-
-        loop.send = send_and_freeze
-        answer = user.trigger("stop")
-        assert (answer.success, answer.message) == (True, "the arm is at rest")
+    executor = SimpleNamespace(clock=SimpleNamespace(now=lambda: times[0]), _suspend=suspend)
+    assert asyncio.run(Executor.until(executor, lambda: len(times) == 1, timeout=5.0)) is is_met

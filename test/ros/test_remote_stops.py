@@ -37,15 +37,17 @@ def test_the_socket_heeds_its_own_user_and_no_stranger():
             ring_as_a_stranger(namespace, patch)
             bell.poll()
         assert not stops
-        stop_socket.send_stop(namespace)
+        assert stop_socket.send_stop(namespace)
         bell.poll()
     assert stops == [stop_socket.CAUSE]
+    assert not stop_socket.send_stop(namespace)
 
 
 class BusyNodes:
     """Nodes on a clock of their own. Each sees the arm rest `lag` after its last call, and waits 3 s for that."""
 
-    def __init__(self, lag):
+    def __init__(self, lag, found_at):
+        self._found_at = found_at
         self.now = 1.0
         self.node = SimpleNamespace(create_client=self._client)
         self._lag = lag
@@ -67,18 +69,18 @@ class BusyNodes:
             self._open.append((Future(), self.now, calls))
             return self._open[-1][0]
 
-        return SimpleNamespace(service_is_ready=lambda: True, call_async=call)
+        return SimpleNamespace(service_is_ready=lambda: self.now >= self._found_at, call_async=call)
 
 
-def stop(lag, monkeypatch):
-    nodes = BusyNodes(lag)
+def stop(lag, monkeypatch, found_at=0.0):
+    nodes = BusyNodes(lag, found_at)
     monkeypatch.setattr(system, "time", SimpleNamespace(monotonic=lambda: nodes.now))
-    system.SystemClient(nodes).stop()
+    system.SystemClient(nodes).stop(is_running=True)
 
 
-@pytest.mark.parametrize("lag", [0.5, 2.5])
-def test_repeating_the_request_does_not_hide_that_the_arm_rests(lag, monkeypatch):
-    stop(lag, monkeypatch)
+@pytest.mark.parametrize(("lag", "found_at"), [(0.5, 0.0), (2.5, 0.0), (0.5, 12.0)])
+def test_neither_repeats_nor_a_slow_discovery_hide_that_the_arm_rests(lag, found_at, monkeypatch):
+    stop(lag, monkeypatch, found_at)
 
 
 def test_an_arm_that_does_not_rest_is_told_of(monkeypatch):

@@ -21,6 +21,7 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 
 SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
+CATCH_UP_TIME = 0.25  # s for joint states to reach a process that was held up
 MAX_BRAKING_TIME = 2.0  # s on a trajectory that an arm may still travel once it is told to brake
 TOO_NEAR = "that is too near to turn away from"
 LATE = "the new plan is late"
@@ -36,18 +37,24 @@ class MotionClock:
         self._sent = context.now
         self._last_step = context.now
         self._held_up = 0.0  # s in which this process could not have heard the controller
+        self._had_states = True
+        self._catch_up_end = context.now
 
     @property
     def elapsed(self) -> float:
         """The time [s] that has passed on the running trajectory."""
         return max(self._context.reading.ros_time - self.began, 0.0)
 
+    def is_catching_up(self) -> bool:
+        """Whether the joint states are stale just after this process was held up. That excuses each silence once."""
+        self._note_step()
+        return not self._had_states and self._context.now < self._catch_up_end
+
     def follow(self, checker: MotionChecker) -> Refusal | None:
         """Record the arm's progress. Returns a refusal if its joint states have stopped or the motion is overdue."""
         context = self._context
         sampled = checker.certified.sampled
-        self._held_up += time_held_up(context.now - self._last_step)
-        self._last_step = context.now
+        self._note_step()
         q = context.reading.q
         if isinstance(q, Refusal):
             return Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
@@ -68,6 +75,15 @@ class MotionClock:
             return Refusal(Reason.TIMED_OUT, f"a motion of {duration:.2f} s had not ended after {taken:.2f} s")
         return None
 
+    def _note_step(self) -> None:
+        context = self._context
+        held_up = time_held_up(context.now - self._last_step)
+        if held_up and self._had_states:
+            self._catch_up_end = context.now + CATCH_UP_TIME
+        self._held_up += held_up
+        self._last_step = context.now
+        self._had_states = not isinstance(context.reading.q, Refusal)
+
 
 class Moving:
     """The phase in which the arm follows a trajectory, for as long as collision checks keep up with the scene."""
@@ -82,6 +98,8 @@ class Moving:
         """Let the motion go on if it is safe, or else return the next phase: replanning, braking or arriving."""
         context = self._context
         checker = self._checker
+        if self._clock.is_catching_up():
+            return self  # with no renewal of the lease
         if ending := context.endings.get(self._send):
             return self._after(ending)
         if refusal := self._clock.follow(checker) or checker.tracking_fault():
