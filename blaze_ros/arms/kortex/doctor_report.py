@@ -9,13 +9,15 @@ import resource
 from collections.abc import Sequence
 from datetime import datetime, timezone
 from importlib import metadata
+from xml.etree import ElementTree as ET
 
 from blaze_ros.arms.kortex.doctor import DoctorFinding
 from blaze_ros.arms.kortex.survey import Facts
+from blaze_ros.formats.files import package_file
 from blaze_ros.model.plant import Plant
 
 FORMAT_VERSION = 1
-PACKAGES = ("blaze_ros", "numpy", "scipy", "numba", "pin", "coal")
+PACKAGES = ("numpy", "scipy", "numba", "pin", "coal")
 REMOVED = "<address>"
 # An IPv4, a MAC or an IPv6 address, in case the arm has put one in a text of its own.
 ADDRESSES = re.compile(
@@ -52,7 +54,8 @@ def describe_model(plant: Plant) -> Facts:
 
 
 def _versions() -> Facts:
-    versions = {package: _installed_version(package) for package in PACKAGES}
+    versions = {"blaze_ros": ET.parse(package_file("package.xml")).findtext("version")}  # a clone has no metadata
+    versions |= {package: _installed_version(package) for package in PACKAGES}
     return versions | {"python": platform.python_version(), "ros": os.environ.get("ROS_DISTRO")}
 
 

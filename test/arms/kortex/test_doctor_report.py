@@ -55,6 +55,7 @@ def test_it_has_the_versions_firmware_limits_timing_and_readings_and_only_reads(
     report = report_of("--robot", str(package_file("urdf/gen3.urdf")))
     arm = report["arm"]
     assert report["passed"]
+    assert re.fullmatch(r"\d+\.\d+\.\d+", report["versions"]["blaze_ros"])
     assert report["versions"]["numpy"] == np.__version__
     assert [device["firmware"] for device in arm["devices"]] == ["0x02070000"] * 9
     assert arm["soft_limits"]["velocity"] == pytest.approx([0.41] * 7)
