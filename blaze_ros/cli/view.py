@@ -35,7 +35,7 @@ def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> N
     from blaze_ros.problem_files.loading import load_motion_problem
 
     problem = load_motion_problem(problem_file)
-    given = trajectory_file and (trajectory_file.name, *trajectory_for(problem, trajectory_file))
+    given = trajectory_file and (trajectory_file, *trajectory_for(problem, trajectory_file))
     _require_viser()
     from blaze_ros.cli.viewer.edited_problem import EditedProblem
     from blaze_ros.cli.viewer.file_page import FilePage, GivenTrajectory

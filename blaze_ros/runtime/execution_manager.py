@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import CertifiedMotion, SceneSnapshot
@@ -37,6 +38,14 @@ ARM_IS_TAKEN = "a planned motion has the arm"
 logger = logging.getLogger("blaze_ros")
 
 
+class RequestOutcome(NamedTuple):
+    """How a request for a motion has ended. `number` counts such requests, and is 0 before the first."""
+
+    number: int = 0
+    success: bool = True
+    message: str = ""
+
+
 class ExecutionManager:
     """The owner of the arm and the gripper. It plans and moves for requests, and ends them all at a stop.
 
@@ -49,6 +58,7 @@ class ExecutionManager:
         preconditions: Further conditions that every request waits for.
         on_stop: Listeners that are given the cause of each stop.
         unseen_place: The unseen point (3,) [m] that was in the way of the last request, if one was.
+        last_outcome: How the last request for a motion has ended.
     """
 
     def __init__(
@@ -72,6 +82,7 @@ class ExecutionManager:
         self.preconditions: list[Callable[[], bool]] = [lambda: controller.has_every_stop]
         self.on_stop: list[Callable[[str], None]] = [self.gate.stop, self.arm.stop, self.fingers.stop, self.servo.stop]
         self.unseen_place: Floats | None = None
+        self.last_outcome = RequestOutcome()
         self._finger_goals = SafeFingerGoals()
         scene.pollers.append(lambda: scene.report_linkages(joints.linkages if scene.robot.linkages else {}))
         executor.on_tick.append(scene.poll)
@@ -87,12 +98,19 @@ class ExecutionManager:
             await request.until(lambda: all(holds() for holds in self.preconditions))
             await self.cameras.wait_until_ready(request)
             self.unseen_place = None
-            return await work()
+            result = await work()
+            self._note_outcome(request, request.message, is_success=True)
+            return result
         except Refusal as refusal:
             self.unseen_place = refusal.unseen_place
+            self._note_outcome(request, str(request.failure or refusal), is_success=False)
             raise request.failure or refusal from None
         finally:
             self.gate.close(request)
+
+    def _note_outcome(self, request: RequestHandle, message: str, *, is_success: bool) -> None:
+        if request.may_move:
+            self.last_outcome = RequestOutcome(self.last_outcome.number + 1, is_success, message)
 
     def stop(self, cause: str) -> None:
         """Cancel every request that could move the arm or the gripper, and tell the controller to stop too."""

@@ -23,6 +23,7 @@ def planner_status(manager: ExecutionManager) -> dict[str, object]:
         "gripper": robot.gripper and linkages.get(robot.gripper.joint),
         "activity": "planned motion" if manager.is_arm_taken else manager.servo.mode,
         "is_moving": not manager.joints.is_still,
+        "last_outcome": manager.last_outcome._asdict(),
         "scene": _scene_status(manager.scene.newest.state),
     }
     with contextlib.suppress(BlazeError):

@@ -14,7 +14,6 @@ from support.problems import LEFT, RIGHT, WALL
 
 import blaze_ros
 from blaze_ros.cli import main
-from blaze_ros.cli.check import trajectory_for
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.robot.robot_file import load_robot
 
@@ -49,7 +48,7 @@ def opened(server, tmp_path):
         path = tmp_path / "problem.yaml"
         path.write_text(document if isinstance(document, str) else yaml.safe_dump(document))
         problem = blaze_ros.load_problem(path)
-        given = trajectory and file_page.GivenTrajectory(trajectory.name, *trajectory_for(problem, trajectory))
+        given = trajectory and file_page.GivenTrajectory.of(trajectory, problem)
         page = file_page.FilePage(server, EditedProblem.of(path, problem), given)
         page.begin()
         return page
@@ -112,13 +111,65 @@ def test_saving_writes_over_nothing_and_stays_in_the_folder(opened, tmp_path, na
     assert [file.read_text() for file in tmp_path.iterdir()] == [before]
 
 
-def test_an_edit_that_breaks_the_problem_is_refused_with_its_cause(opened):
-    page = opened(WALLED | {"allowed_contacts": [["wall", "shoulder_link"]]})
+def test_an_obstacle_is_removed_with_its_rules(opened):
+    rules = {"allowed_contacts": [["Wall", "shoulder_link"]], "margins": [{"between": ["*", "wall"], "margin": 0.01}]}
+    page = opened(WALLED | rules)
     page._editor.choose("wall")
+    assert page._stage.obstacles._separate["wall"].color == drawing.CHOSEN_COLOUR
     page._editor._take_out()
     page.update()
-    assert "The edit is refused: allowed_contacts[0]: unknown name 'wall'" in banner(page)
-    assert len(page._draft.obstacles) == 1
+    assert "Planned and certified" in banner(page)
+    assert "wall" not in page._draft.text.lower()
+
+
+def test_a_refused_edit_keeps_the_plan_and_reset_reads_the_file_as_it_is(opened, tmp_path):
+    page = opened(WALLED)
+    motion = page._playback._motion
+    page._editor._size.value = (0.0, 0.1, 0.1)
+    page._editor._add()
+    page.update()
+    assert re.search("The edit is refused: .*box.* Without it: Planned", banner(page))
+    assert page._playback._motion is motion
+
+    ball = {"sphere": 1.0, "position": [0.5, 0, 0.4]}
+    other = {"robot": "gen3_6dof", "start": "home", "goal": "retract", "path": {"region": ball}}
+    (tmp_path / "problem.yaml").write_text(yaml.safe_dump(other))
+    page._edit(page._read_files)
+    page.update()
+    assert "a plan for the file" in banner(page)
+    assert (len(page._playback._motion.joint_names), page._stage.obstacles._separate) == (6, {})
+    assert page._stage._parts[0].vertices.max(axis=0) == pytest.approx([1.5, 1.0, 1.4], abs=0.02)
+
+
+def test_a_click_chooses_the_nearest_obstacle_and_a_meshs_handle_is_on_the_mesh(opened, tmp_path):
+    trimesh.creation.box((0.1, 0.1, 0.1)).apply_translation((1, 1, 0)).export(tmp_path / "far.stl")
+    things = [{"id": "mesh", "mesh": "far.stl"}, {"id": "ball", "sphere": 0.1, "position": [2, 1, 0]}]
+    page = opened({"start": RIGHT, "goal": LEFT, "obstacles": things})
+    for x, heading, name in ((3, -1, "ball"), (0, 1, "mesh"), (3, 1, "mesh")):
+        click = SimpleNamespace(ray_origin=(x, 1.01, 0.02), ray_direction=(heading, 0, 0))
+        page._stage.obstacles._report_click(click, page._editor.choose)
+        assert page._editor._chosen.value == name
+    assert page._editor._handle.pose[:3, 3] == pytest.approx([1, 1, 0], abs=1e-6)
+    shift(page._editor._handle, (0, 0, 0.1))
+    page.update()
+    assert page._draft.document["obstacles"][0]["position"] == [0, 0, 0.1]
+
+
+def test_a_trajectory_is_saved_as_csv_and_the_charts_follow_the_time(opened, tmp_path):
+    page = opened(WALLED)
+    page._saving._name.value = "t.csv"
+    page._saving._save_motion()
+    assert (tmp_path / "t.csv").read_text().startswith("time")
+    page._playback._time.value = 0.6
+    page.update()
+    for chart in page._charts._parts[1:]:
+        assert chart.data[0][chart.data[-1].argmax()] == pytest.approx(0.6, abs=0.02)
+
+
+def test_the_handle_is_on_the_arm_that_the_goal_moves(opened):
+    start = [0, 0.3, 0, 1.0, 0, 1.0, 0] * 2
+    page = opened({"robot": "gen3_dual", "start": start, "goal": {"right_joint_1": 0.2}})
+    assert page._draft.link.startswith("right_")
 
 
 def test_dragging_one_arms_goal_keeps_the_other_arms(opened):
@@ -157,6 +208,8 @@ def test_a_goal_in_collision_is_shown_where_it_touches(opened):
     page.update()
     assert "No plan: at the goal" in banner(page)
     assert page._stage.obstacles._separate["wall"].color == drawing.FAULT_COLOUR
+    (red,) = (name for name, link in page._stage._arm._links.items() if link.color == drawing.FAULT_COLOUR)
+    assert red in banner(page)
     assert np.linalg.norm(np.subtract(page._stage._marks[0].position, WALL["position"])) < 0.25
     assert page._playback._time.disabled
     assert page._flow._slider.disabled
@@ -222,7 +275,7 @@ def test_an_arm_that_may_be_real_is_moved_only_after_a_yes(server, monkeypatch, 
     nothing = dict.fromkeys(("robot", "control", "joints", "tool", "gripper", "payload", "scene", "loop_rate", "fault"))
     link = SimpleNamespace(
         robot=robot,
-        status=nothing | {"arm": arm, "mode": "holding"},
+        status=nothing | {"arm": arm, "mode": "holding", "last_outcome": None},
         stopping=None,
         command=lambda job: jobs.append(job) or Future(),
         watch=SimpleNamespace(

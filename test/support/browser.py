@@ -22,6 +22,11 @@ FLAGS = [
     "--enable-unsafe-swiftshader",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# The page would otherwise render frames back to back, on all cores.
+FEW_FRAMES = """
+window.requestAnimationFrame = callback => setTimeout(() => callback(performance.now()), 200);
+window.cancelAnimationFrame = clearTimeout.bind(window);
+"""
 WIDTH = 900
 HEIGHT = 600
 SCENE = {"x": 0, "y": 0, "width": 500, "height": HEIGHT}  # beside the panel
@@ -64,6 +69,7 @@ def viewing(*arguments, **options):
     with viewer(*arguments, **options) as address, chromium() as browser:
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
         page.set_default_timeout(1000 * TIMEOUT)
+        page.add_init_script(FEW_FRAMES)
         page.goto(address)
         try:
             yield page

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import viser
-from matplotlib.colors import TABLEAU_COLORS
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 
 from blaze_ros.cli.plots import panels_of
 from blaze_ros.cli.viewer.panel import TEXT
@@ -14,7 +15,8 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Problem
 
 SAMPLES = 200
-COLOURS = [str(colour) for colour in TABLEAU_COLORS.values()]
+CURSOR_STEPS = 40  # along the time axis; each move of the cursor sends the charts again
+COLOURS = [to_hex(colormaps["tab20"](number)) for number in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
 class Charts:
@@ -24,12 +26,14 @@ class Charts:
         self._gui = gui
         self._folder = gui.add_folder("Against the limits", visible=False)
         self._parts: list[Any] = []
+        self._cursor = 0
 
     def show(self, problem: Problem, motion: Trajectory | None) -> None:
         """Draw the viewer's charts for a trajectory, or hide them if there is none."""
         for part in self._parts:
             part.remove()
         self._parts = []
+        self._cursor = 0
         self._folder.visible = bool(motion and motion.duration)
         if not (motion and motion.duration):
             return
@@ -39,6 +43,16 @@ class Charts:
             self._parts = [self._gui.add_html(_legend(motion.joint_names))]
             self._parts += [self._chart(times, *panel) for panel in (position, velocity, torque)]
 
+    def show_time(self, time: float) -> None:
+        """Move each chart's cursor, which is a grey step from the chart's bottom to its top, to a time [s]."""
+        charts = self._parts[1:]
+        cursor = round(CURSOR_STEPS * time / charts[0].data[0][-1]) if charts else 0
+        if cursor != self._cursor:
+            self._cursor = cursor
+            for chart in charts:
+                times, *rows, _ = chart.data
+                chart.data = times, *rows, _step(times, np.array(rows), time)
+
     def _chart(self, times: Floats, title: str, values: Floats, lower: Floats, upper: Floats) -> Any:
         rows = [times, *values.T]
         series: list[dict[str, object]] = [{}, *({"stroke": _colour(j), "width": 1.5} for j in range(len(lower)))]
@@ -46,10 +60,17 @@ class Charts:
             for limit in filter(np.isfinite, bounds):
                 rows.append(np.full(len(times), limit))
                 series.append({"stroke": _colour(j), "width": 1, "dash": (3, 9 + 2 * j)})  # so that equal ones all show
+        rows.append(_step(times, np.array(rows[1:]), 0.0))
+        series.append({"stroke": "#888888", "width": 1})
         scales = {"x": {"time": False}}
+        axes: tuple[dict[str, object], ...] = {"label": "time [s]", "labelSize": 16, "size": 30}, {}
         return self._gui.add_uplot(
-            tuple(rows), tuple(series), title=title, scales=scales, legend={"show": False}, aspect=1.7
+            tuple(rows), tuple(series), title=title, scales=scales, axes=axes, legend={"show": False}, aspect=1.7
         )
+
+
+def _step(times: Floats, values: Floats, time: float) -> Floats:
+    return np.asarray(np.where(times <= time, values.min(), values.max()), float)
 
 
 def _colour(joint: int) -> str:

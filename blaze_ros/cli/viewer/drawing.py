@@ -10,7 +10,7 @@ import numpy as np
 import trimesh
 import viser
 
-from blaze_ros.cli.viewer.surfaces import link_surfaces, surface_of, viser_pose
+from blaze_ros.cli.viewer.surfaces import link_surfaces, ray_distance, surface_of, viser_pose
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
@@ -24,6 +24,7 @@ Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 ARM_COLOUR = (225, 225, 230)
 GHOST_COLOUR = (90, 150, 240)
 OBSTACLE_COLOUR = (80, 180, 105)
+CHOSEN_COLOUR = (240, 210, 60)
 MAP_COLOUR = (235, 170, 60)
 CARRIED_COLOUR = (155, 80, 205)
 FAULT_COLOUR = (225, 35, 35)
@@ -104,10 +105,14 @@ class SceneDrawing:
 
     def __init__(self, scene: viser.SceneApi, on_click: Callable[[str], None] | None = None) -> None:
         self._scene = scene
-        self._on_click = on_click
+        self._surfaces: dict[str, trimesh.Trimesh] = {}
+        self._marked: Collection[str] = ()
+        self._chosen = ""
         self._root: Any = None
         self._separate: dict[str, Any] = {}
         scene.add_grid("/floor", width=3.0, height=3.0, cell_size=0.1, section_size=0.5, position=(0, 0, -0.003))
+        if on_click:  # on the scene, since a mesh that takes clicks would keep them from a handle behind it
+            scene.on_click()(lambda event: self._report_click(event, on_click))
 
     def show(self, obstacles: Sequence[Obstacle]) -> str:
         """Replace the drawn obstacles. Returns a note if there are too many to label, or else an empty string."""
@@ -116,7 +121,11 @@ class SceneDrawing:
         self._root = scene.add_frame(f"/scene{next(_numbers)}", show_axes=False)
         root = self._root.name
         things = [obstacle for obstacle in obstacles if obstacle.solids and obstacle.name != MAP]
-        self._separate = {it.name: self._add(f"{root}/{i}", it) for i, it in enumerate(things[:MAX_SEPARATE])}
+        self._surfaces = {obstacle.name: surface_of(obstacle.solids) for obstacle in things[:MAX_SEPARATE]}
+        self._separate = {
+            name: add_surface(scene, f"{root}/{i}", surface, OBSTACLE_COLOUR, opacity=0.4)
+            for i, (name, surface) in enumerate(self._surfaces.items())
+        }
         cells = [obstacle for obstacle in obstacles if obstacle.name == MAP]
         for part, rest, colour in (("rest", things[MAX_SEPARATE:], OBSTACLE_COLOUR), ("map", cells, MAP_COLOUR)):
             if solids := [solid for obstacle in rest for solid in obstacle.solids]:
@@ -129,13 +138,22 @@ class SceneDrawing:
 
     def mark(self, names: Collection[str]) -> None:
         """Colour the named obstacles red, and give the others their normal colour."""
+        self._marked = names
         _mark(self._separate, names, OBSTACLE_COLOUR)
+        if self._chosen in self._separate and self._chosen not in names:
+            self._separate[self._chosen].color = CHOSEN_COLOUR
 
-    def _add(self, name: str, obstacle: Obstacle) -> Any:
-        handle = add_surface(self._scene, name, surface_of(obstacle.solids), OBSTACLE_COLOUR, opacity=0.4)
-        if on_click := self._on_click:
-            handle.on_click(lambda _: on_click(obstacle.name))
-        return handle
+    def mark_chosen(self, name: str) -> None:
+        """Colour the obstacle that is being edited yellow, unless it is red."""
+        self._chosen = name
+        self.mark(self._marked)
+
+    def _report_click(self, event: Any, on_click: Callable[[str], None]) -> None:
+        origin, direction = np.array(event.ray_origin), np.array(event.ray_direction)
+        hits = [(ray_distance(surface, origin, direction), name) for name, surface in self._surfaces.items()]
+        distance, name = min(hits, default=(math.inf, ""))
+        if distance < math.inf:
+            on_click(name)
 
 
 def draw_traces(scene: viser.SceneApi, name: str, point: Link, traces: Sequence[Trace], width: float) -> None:

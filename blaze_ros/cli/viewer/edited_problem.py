@@ -1,19 +1,20 @@
 """A problem file as it is edited on the page. What is planned is always read from the document that would be saved."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from blaze_ros.formats.schema import match_spelling
 from blaze_ros.formats.yaml_json import as_yaml, read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.planning.problem import MotionProblem
-from blaze_ros.problem_files.loading import check_problem
+from blaze_ros.problem_files.loading import check_problem, load_motion_problem
 
 DIGITS = 4  # of a position [m]; a quaternion gets two more
 POSE_KEYS = ("position", "orientation", "rpy")
@@ -39,9 +40,14 @@ class EditedProblem:
 
     @property
     def link(self) -> str:
-        """The name of the link that the viewer's goal marker moves: the pose goal's link, or else the tool link."""
-        target = self.problem.goals[0].target
-        return target.link if target else self.problem.robot.tool_link
+        """The name of the link that the viewer's goal marker moves: the pose goal's link, or the tool that it moves."""
+        goal = self.problem.goals[0]
+        robot = self.problem.robot
+        if goal.target:
+            return goal.target.link
+        named = {joint for joint, at in zip(robot.joint_names, goal.joints, strict=True) if np.isfinite(at)}
+        tools = [robot.tool_link, *(group.tip_link for group in robot.srdf.groups.values() if group.tip_link)]
+        return next((tool for tool in tools if named & set(robot.urdf.joints_before(tool))), robot.tool_link)
 
     @property
     def obstacles(self) -> list[Obstacle]:
@@ -80,9 +86,20 @@ class EditedProblem:
         return self._with(obstacles=[*self._entries, entry])
 
     def without_obstacle(self, index: int) -> "EditedProblem":
-        """A copy of the problem without the obstacle at `index`. The other obstacles keep their names."""
+        """A copy of the problem without the obstacle at `index` and its rules. The others keep their names."""
         named = [{"id": it.name} | _plain_keys(entry) for it, entry in zip(self.obstacles, self._entries, strict=True)]
-        return self._with(obstacles=named[:index] + named[index + 1 :])
+        name = self.obstacles[index].name
+        contacts, margins = (self.document.get(key) or [] for key in ("allowed_contacts", "margins"))
+        rules = {
+            "allowed_contacts": [pair for pair in contacts if not _has_name(pair, name)],
+            "margins": [entry for entry in margins if not _has_name(_plain_keys(entry)["between"], name)],
+        }
+        changed = {key: kept for key, kept in rules.items() if key in self.document}
+        return self._with(obstacles=named[:index] + named[index + 1 :], **changed)
+
+    def read_again(self) -> "EditedProblem":
+        """The problem as its file now has it. Raises BlazeError."""
+        return self.of(self.path, load_motion_problem(self.path))
 
     @property
     def _entries(self) -> list[Any]:
@@ -99,6 +116,10 @@ def _plain_keys(written: object) -> dict[str, Any]:
     """A map with its keys as the manual spells them. A file may have them in any letter case."""
     entries = written.items() if isinstance(written, Mapping) else ()
     return {str(key).strip().lower(): value for key, value in entries}
+
+
+def _has_name(pair: Iterable[object], name: str) -> bool:
+    return any(match_spelling(str(member), [name]) == name for member in pair)
 
 
 def _without_pose(written: object) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 import queue
 import threading
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 import viser
 
+from blaze_ros.cli.check import trajectory_for
 from blaze_ros.cli.status import format_numbers
 from blaze_ros.cli.summary import measure_rows
 from blaze_ros.cli.viewer import panel
@@ -27,7 +29,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.planner import plan, warm_up
-from blaze_ros.planning.problem import GripperMove
+from blaze_ros.planning.problem import GripperMove, Problem
 from blaze_ros.planning.result import SearchReport, Status
 from blaze_ros.planning.solution_check import check_solution
 
@@ -36,11 +38,16 @@ FRAMED_POSES = 8  # of a motion, which the opening view takes in
 
 
 class GivenTrajectory(NamedTuple):
-    """A trajectory file to show in the viewer: its `name`, its trajectory, and a `caveat` on data that it lacks."""
+    """A trajectory file to show in the viewer: its `path`, its trajectory, and a `caveat` on data that it lacks."""
 
-    name: str
+    path: Path
     trajectory: Trajectory
     caveat: str
+
+    @classmethod
+    def of(cls, path: Path, problem: Problem) -> "GivenTrajectory":
+        """A file's trajectory for a problem. Raises BlazeError."""
+        return cls(path, *trajectory_for(problem, path))
 
 
 class PageContent(NamedTuple):
@@ -76,13 +83,13 @@ class FilePage:
         self._playback = Playback(gui, self._stage.place_arm)
         self._flow = FlowView(server, self._stage.point)
         self._goal = PoseMarker(server, "/goal", "goal [m]", lambda pose: self._edit(lambda old: old.with_goal(pose)))
-        self._reset = gui.add_button("Reset to the files as they are", disabled=True)
-        self._reset.on_click(lambda _: self._edit(lambda _: self._original))
-        self._editor = ObstacleEditor(server, self._edit)
+        gui.add_button("Reset to the files as they are").on_click(lambda _: self._edit(self._read_files))
+        self._editor = ObstacleEditor(server, self._edit, on_choice=self._stage.obstacles.mark_chosen)
         self._saving = SavePanel(gui, draft)
         self._rows = gui.add_html("")
         self._charts = Charts(gui)
         self._unlabelled = ""
+        self._answered: tuple[EditedProblem, PageContent] | None = None
         self._show_draft(scene_has_changed=True)
         self._frame(None)
 
@@ -103,6 +110,7 @@ class FilePage:
         """Apply the user's pending edits and plan again, or else advance the playback. A newer edit cancels a plan."""
         if not self._is_edited.wait(FRAME_TIME):
             self._playback.advance()
+            self._charts.show_time(self._playback.time)
             return
         self._is_edited.clear()
         obstacles = self._draft.document.get("obstacles")
@@ -112,12 +120,22 @@ class FilePage:
                 self._draft = self._edits.get()(self._draft)
             except BlazeError as error:
                 refusal = error
-        self._show_draft(scene_has_changed=obstacles is not self._draft.document.get("obstacles"))
-        if refusal:
-            self._show(PageContent(f"The edit is refused: {refusal}", BannerStyle.BAD, "Shown: the problem without it"))
-            self._reset.disabled = False
-        else:
+        if not (refusal and self._answered and self._answered[0] is self._draft):
+            is_reset = self._draft is self._original
+            self._show_draft(scene_has_changed=is_reset or obstacles is not self._draft.document.get("obstacles"))
             self._answer()
+        if refusal and self._answered and self._answered[0] is self._draft:
+            shown = self._answered[1]
+            self._place_goal(shown.motion)
+            self._banner.show(f"The edit is refused: {refusal}", BannerStyle.BAD, f"Without it: {shown.headline}")
+
+    def _read_files(self, draft: EditedProblem) -> EditedProblem:
+        original = draft.read_again()
+        self._given = self._given and GivenTrajectory.of(self._given.path, original.problem)
+        self._stage.show_problem(original.problem, original.link)
+        self._flow.point = self._stage.point
+        self._original = original
+        return original
 
     def _edit(self, edit: ProblemEdit) -> None:
         self._edits.put(edit)
@@ -125,7 +143,6 @@ class FilePage:
 
     def _show_draft(self, *, scene_has_changed: bool) -> None:
         is_original = self._draft is self._original
-        self._reset.disabled = is_original
         if scene_has_changed:
             self._unlabelled = self._stage.obstacles.show(self._draft.problem.scene.obstacles)
         self._editor.show(self._draft, is_reset=is_original)
@@ -134,11 +151,13 @@ class FilePage:
 
     def _answer(self) -> None:
         is_original = self._draft is self._original
+        self._answered = None
         self._show(PageContent("Planning", BannerStyle.BUSY, "Shown: the start"))
         shown = self._reviewed(self._given) if self._given and is_original else self._planned()
         if shown is None:
             return
         self._show(shown)
+        self._answered = self._draft, shown
         target = self._draft.problem.goals[0].target
         if is_original or (target and target.position is None):
             self._place_goal(shown.motion)
@@ -152,11 +171,12 @@ class FilePage:
         if result.status is Status.CANCELLED:
             return None
         if not (result.trajectory and result.measures):
-            touch = collision_of_refusal(problem, result.status)
+            touch = collision_of_refusal(problem, result)
             note = "Shown: where it touches" if touch else "Shown: the start"
-            return PageContent(f"No plan: {result.message}", BannerStyle.BAD, note, report=result.report, touch=touch)
+            cause = touch.cause if touch else result.message
+            return PageContent(f"No plan: {cause}", BannerStyle.BAD, note, report=result.report, touch=touch)
         note = "Shown: a plan for the file" if self._draft is self._original else "Shown: a new plan, for your edits"
-        note += f", and no longer {self._given.name}" if self._given else ""
+        note += f", and no longer {self._given.path.name}" if self._given else ""
         headline = f"Planned and certified in {1000 * result.planning_time:.1f} ms"
         rows = measure_rows(result.trajectory.duration, result.measures)
         return PageContent(headline, BannerStyle.GOOD, note, result.trajectory, rows, result.report)
@@ -164,7 +184,7 @@ class FilePage:
     def _reviewed(self, given: GivenTrajectory) -> PageContent:
         problem = self._draft.problem
         motion = given.trajectory
-        note = f"Shown: {given.name}. {given.caveat}"
+        note = f"Shown: {given.path.name}. {given.caveat}"
         verdict = check_solution(problem, motion)
         if isinstance(verdict, Fault):
             touch = collision_of_fault(problem, motion, verdict)

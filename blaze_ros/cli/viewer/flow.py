@@ -43,7 +43,7 @@ class FlowView:
 
     def __init__(self, server: viser.ViserServer, point: Link) -> None:
         self._scene = server.scene
-        self._point = point
+        self.point = point
         self._steps: list[ShownStep] = []
         self._slider = server.gui.add_slider("flow step", min=0, max=1, step=1, initial_value=0, disabled=True)
         self._message = server.gui.add_html(panel.line(""))
@@ -53,7 +53,7 @@ class FlowView:
         """Draw the optimiser's iterations in a planning report, in place of the last. None clears them."""
         self._steps = steps = steps_of(report) if report else []
         traces = [Trace(step.path, FAINT_COLOURS[step.flow.phase]) for step in steps]
-        draw_traces(self._scene, "/flow/all", self._point, traces, width=1.0)
+        draw_traces(self._scene, "/flow/all", self.point, traces, width=1.0)
         self._slider.disabled = len(steps) < 2
         self._slider.max = max(len(steps) - 1, 1)
         self._slider.value = max(len(steps) - 1, 0)
@@ -69,7 +69,7 @@ class FlowView:
             traces.append(Trace(path, PHASE_COLOURS[flow.phase]))
             of_leg = f"leg {leg} of {steps[-1].leg}, " if steps[-1].leg > 1 else ""
             message = f"Step {number}: {of_leg}Phase {flow.phase}, s = {flow.s:.3g}, action {flow.action:.3g}"
-        draw_traces(self._scene, "/flow/shown", self._point, traces, width=5.0)
+        draw_traces(self._scene, "/flow/shown", self.point, traces, width=5.0)
         self._message.content = panel.line(message)
 
 

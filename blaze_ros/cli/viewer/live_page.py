@@ -58,6 +58,9 @@ class LivePage:
         self._follows_tool = True
         self._scene_due = 0.0
         self._edits = 0
+        self._dialog: Any = None
+        self._outcome = link.status["last_outcome"] if isinstance(link.status, dict) else None
+        self._own_message = ""  # with which the page's own last motion has ended
         self._map_gaps = np.zeros(0)
         self._is_scene_newer = False  # than the last plan that was asked for
         self._scene = LiveScene(server, link.robot)
@@ -117,10 +120,23 @@ class LivePage:
         if self._job is None and (plan := watch.plan()) and self._is_external(plan):
             self._show_plan(self._scene.with_all_joints(plan), is_own=False)
             self._result.show(f"Shown: another client's plan, of {plan.duration:.2f} s", BannerStyle.PLAIN)
-        if isinstance(self._link.status, str):
+        if isinstance(status := self._link.status, str):
             self._withdraw("The planner does not answer")
+        elif self._job is None and not self._link.stopping:
+            self._show_external_outcome(status["last_outcome"])
         if self._preview and self._has_left(self._preview):
             self._withdraw("The arm has moved")
+
+    def _show_external_outcome(self, outcome: dict[str, Any] | None) -> None:
+        """Say how another client's motion has ended, and take its plan away."""
+        is_new = outcome != self._outcome
+        self._outcome = outcome
+        if is_new and outcome and outcome["number"] and outcome["message"] != self._own_message and not self._preview:
+            self._show_plan(None)
+            if outcome["success"]:
+                self._result.show("Another client's motion has ended", BannerStyle.GOOD, outcome["message"])
+            else:
+                self._result.show(f"Another client's motion has failed: {outcome['message']}", BannerStyle.BAD)
 
     def _is_external(self, plan: Trajectory) -> bool:
         """Whether it is another client's plan, for the robot that is shown."""
@@ -169,6 +185,7 @@ class LivePage:
         self._reset.disabled = not (is_free and fault)
 
     def _show_plan(self, plan: Trajectory | None, *, is_own: bool = True) -> None:
+        self._close_dialog()
         self._preview = plan if is_own else None
         if self._preview:
             self._map_gaps = self._scene.map_clearance(self._preview)
@@ -199,6 +216,9 @@ class LivePage:
         goal = self._goal.pose
         speed = clamped(self._speed)
         self._wants_preview = self._is_scene_newer = False
+        if isinstance(status := self._link.status, str):
+            self._result.show(f"{NO_PLAN}: {status}", BannerStyle.BAD)
+            return
         planning = self._link.command(lambda mover: mover.move(goal, speed=speed, plan_only=True))
         self._job = _Job(planning, self._on_plan, NO_PLAN)
 
@@ -215,24 +235,31 @@ class LivePage:
         """An arm that is not known to be simulated is taken to be real."""
         plan = self._preview
         status = self._link.status
-        if plan is None or isinstance(status, str):
+        if plan is None or isinstance(status, str) or self._dialog:
             return
         if status["arm"] in SIMULATED:
             self._start_executing(plan)
             return
         gui = self._server.gui
-        with gui.add_modal("Move the real arm?") as dialog:
+        dialog = self._dialog = gui.add_modal("Move the real arm?")
+        with dialog:
             gui.add_html(panel.line(f"It will follow the preview, for {plan.duration:.1f} s. Keep out of its reach."))
             yes = gui.add_button("Move it", color="red")
             no = gui.add_button("Cancel")
 
         def answer(is_yes: bool) -> None:
-            dialog.close()
-            if is_yes:
-                self._start_executing(plan)
+            if dialog is self._dialog:
+                self._close_dialog()
+                if is_yes:
+                    self._start_executing(plan)
 
         yes.on_click(lambda _: self._callbacks.put(lambda: answer(is_yes=True)))
         no.on_click(lambda _: self._callbacks.put(lambda: answer(is_yes=False)))
+
+    def _close_dialog(self) -> None:
+        if self._dialog:
+            self._dialog.close()
+        self._dialog = None
 
     def _start_executing(self, plan: Trajectory) -> None:
         if plan is not self._preview or self._job or self._link.stopping:  # it has changed since it was asked for
@@ -242,6 +269,7 @@ class LivePage:
         self._result.show("Executing", BannerStyle.BUSY)
 
     def _on_arrival(self, message: str) -> None:
+        self._own_message = message
         if not self._wants_preview:
             self._put_goal_back()
         self._result.show("Arrived", BannerStyle.GOOD, message)
@@ -258,19 +286,24 @@ class LivePage:
                 job.on_result(job.future.result())
             except BlazeError as error:
                 is_outdated = job.failure == NO_PLAN and (self._wants_preview or self._follows_tool)
+                self._own_message = str(error) if job.failure == NOT_ARRIVED else self._own_message
                 if not is_outdated:
                     self._show_plan(None)
                     is_overtaken = job.failure == NOT_ARRIVED and self._is_scene_newer
                     note = "The scene has changed since the preview" if is_overtaken else ""
                     self._result.show(f"{job.failure}: {error}", BannerStyle.BAD, note)
+        if self._link.stopping:
+            self._close_dialog()
         if self._job is None and (stop := self._link.stopping) and stop.done():
             self._link.stopping = None
             self._wants_preview = False
-            self._show_plan(None)
+            if not self._preview:
+                self._show_plan(None)
             if failure := stop.exception():
                 self._result.show(f"Not seen to stop: {failure}", BannerStyle.BAD)
             else:
-                self._result.show("Stopped: the arm is at rest", BannerStyle.PLAIN)
+                note = "The preview still holds" if self._preview else ""
+                self._result.show("Stopped: the arm is at rest", BannerStyle.PLAIN, note)
 
 
 def _is_same(first: Trajectory, second: Trajectory | None) -> bool:

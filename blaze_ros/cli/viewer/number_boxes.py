@@ -5,6 +5,7 @@ sees the keys, and may not write to the box meanwhile. It is given the whole num
 """
 
 SCRIPT = r"""
+<style>@media (max-width: 480px) { input[inputmode=decimal] { padding: 0 1px !important; font-size: 10px; } }</style>
 <script>
 (() => {
   const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;

@@ -8,6 +8,7 @@ import viser
 from blaze_ros.cli.viewer.edited_problem import EditedProblem
 from blaze_ros.cli.viewer.pose_marker import PoseMarker
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import pose_from
 
 NONE = "(none)"
 NEW_PLACE = np.array([0.3, -0.6, 0.15])  # m; beside the arm, where a new one seldom blocks anything
@@ -21,11 +22,18 @@ ProblemEdit = Callable[[EditedProblem], EditedProblem]
 
 
 class ObstacleEditor:
-    """The viewer's controls that add, move and remove obstacles. A viser thread passes each change to `edit`."""
+    """The viewer's controls that add, move and remove obstacles.
 
-    def __init__(self, server: viser.ViserServer, edit: Callable[[ProblemEdit], None]) -> None:
+    A viser thread passes each change to `edit`, and the name of each obstacle that is chosen to `on_choice`.
+    """
+
+    def __init__(
+        self, server: viser.ViserServer, edit: Callable[[ProblemEdit], None], on_choice: Callable[[str], None]
+    ) -> None:
         gui = server.gui
         self._edit = edit
+        self._on_choice = on_choice
+        self._centre = np.zeros(3)  # of the chosen obstacle, in its own frame; a mesh's origin may be anywhere
         self._draft: EditedProblem | None = None
         with gui.add_folder("Obstacles", expand_by_default=False):
             self._chosen = gui.add_dropdown("obstacle", [NONE], hint="Or click one in the scene")
@@ -59,13 +67,18 @@ class ObstacleEditor:
         obstacles = self._draft.obstacles if self._draft else []
         chosen = next((obstacle for obstacle in obstacles if obstacle.name == self._chosen.value), None)
         self._remove.disabled = chosen is None
+        self._on_choice(chosen.name if chosen else "")
         if chosen:
-            self._handle.show(chosen.solids[0].pose)
+            solid = chosen.solids[0]
+            vertices = getattr(solid.shape, "vertices", np.zeros((1, 3)))
+            self._centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+            self._handle.show(solid.pose @ pose_from(position=self._centre))
         else:
             self._handle.hide()
 
     def _move(self, pose: Floats) -> None:
-        self._edit_chosen(lambda draft, index: draft.with_obstacle_at(index, pose))
+        origin = pose @ pose_from(position=-self._centre)
+        self._edit_chosen(lambda draft, index: draft.with_obstacle_at(index, origin))
 
     def _take_out(self) -> None:
         self._edit_chosen(EditedProblem.without_obstacle)

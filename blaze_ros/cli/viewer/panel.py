@@ -19,7 +19,7 @@ class BannerStyle(Enum):
 
 
 class Banner:
-    """A status banner in the viewer's panel, with a headline and a note. Its height is a fixed number of `lines`."""
+    """A status banner in the viewer's panel, with a headline and a note. It grows only past a number of `lines`."""
 
     def __init__(self, gui: viser.GuiApi, lines: int) -> None:
         self._height = 19 * lines + 12
@@ -29,7 +29,7 @@ class Banner:
     def show(self, headline: str, style: BannerStyle, note: str = "") -> None:
         """Replace the headline, the style and the note of a status banner in the viewer."""
         sign, colour, ground = style.value
-        box = f"height: {self._height}px; box-sizing: border-box; overflow: auto; margin: 0 10px 8px; padding: 6px 8px"
+        box = f"min-height: {self._height}px; box-sizing: border-box; margin: 0 10px 8px; padding: 6px 8px"
         self._html.content = (
             f'<div role="status" data-tone="{style.name.lower()}" style="{box}; border-radius: 5px; line-height: 19px; '
             f'{TEXT}; color: {colour}; background: {ground}"><b>{sign} {html.escape(headline)}</b>'

@@ -26,6 +26,11 @@ class Playback:
         self._time.on_update(lambda _: self._show())
         self._playing.on_update(lambda _: self._play_on())
 
+    @property
+    def time(self) -> float:
+        """The time [s] along the trajectory that is shown."""
+        return float(self._time.value)
+
     def set_motion(self, motion: Trajectory | None, *, at: float = 0.0) -> None:
         """Load a trajectory into the viewer's time slider, paused at the time `at` [s]. None disables the slider."""
         self._motion = motion

@@ -7,11 +7,21 @@ import numpy as np
 import viser
 
 from blaze_ros.cli.viewer.collisions import ShownCollision
-from blaze_ros.cli.viewer.drawing import FAULT_COLOUR, ArmDrawing, SceneDrawing, Trace, add_label, draw_traces
+from blaze_ros.cli.viewer.drawing import (
+    FAULT_COLOUR,
+    ArmDrawing,
+    SceneDrawing,
+    Trace,
+    add_label,
+    add_surface,
+    draw_traces,
+)
+from blaze_ros.cli.viewer.surfaces import surface_of
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import pose_from
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.ik.targets import PathConstraint
 from blaze_ros.planning.problem import Goal, MotionProblem
 
 MOTION_COLOUR = (20, 20, 20)
@@ -41,19 +51,31 @@ class ProblemScene:
         self, server: viser.ViserServer, problem: MotionProblem, link: str, on_click: Callable[[str], None]
     ) -> None:
         self._server = server
-        self._robot = problem.robot
-        self.point = Link(problem.robot, link)
-        self._arm = ArmDrawing(server.scene, problem.robot)
-        self._arm.set_attached_objects(problem.scene.attached)
         self.obstacles = SceneDrawing(server.scene, on_click)
         self._marks: list[Any] = []
+        self._parts: list[Any] = []
+        self.show_problem(problem, link)
+
+    def show_problem(self, problem: MotionProblem, link: str) -> None:
+        """Draw a problem's arm, via points and path regions, in place of the last. Paths are traced by `link`."""
+        scene = self._server.scene
+        for part in self._parts:
+            part.remove()
+        self._robot = problem.robot
+        self.point = Link(problem.robot, link)
+        self._arm = ArmDrawing(scene, problem.robot)
+        self._arm.set_attached_objects(problem.scene.attached)
+        self._parts = [self._arm.root, scene.add_frame("/path", show_axes=False)]
         self.via_places = []
         for number, via in enumerate(problem.via):
             if via.target is None or via.target.position is not None:
                 place = goal_pose(problem, via, link, problem.start.position)[:3, 3]
-                server.scene.add_icosphere(f"/via/{number}", radius=MARK_RADIUS, color=VIA_COLOUR, position=place)
-                add_label(server.scene, f"/via/label{number}", f"via[{number}]", np.add(place, (0, 0, MARK_RADIUS)))
+                scene.add_icosphere(f"/path/via{number}", radius=MARK_RADIUS, color=VIA_COLOUR, position=place)
+                add_label(scene, f"/path/label{number}", f"via[{number}]", np.add(place, (0, 0, MARK_RADIUS)))
                 self.via_places.append(place)
+        targets = [one.target for one in problem.constraints if isinstance(one, PathConstraint)]
+        if regions := [target.region for target in targets if target.region]:
+            self._parts.insert(0, add_surface(scene, "/path/region", surface_of(regions), VIA_COLOUR, opacity=0.15))
 
     def place_arm(self, q: Floats) -> None:
         """Draw the arm at joint positions q (n,)."""

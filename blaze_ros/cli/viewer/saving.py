@@ -37,10 +37,10 @@ class SavePanel:
 
     def _save_motion(self) -> None:
         if motion := self._motion:
-            self._save(".json", motion.save)
+            self._save(".csv" if self._name.value.strip().endswith(".csv") else ".json", motion.save)
 
     def _save(self, suffix: str, write: Callable[[Path], None]) -> None:
-        name = self._name.value.strip().removesuffix(".yaml").removesuffix(".json")
+        name = self._name.value.strip().removesuffix(".yaml").removesuffix(".json").removesuffix(".csv")
         try:
             if not name or name.startswith(".") or set(name) & set("/\0"):
                 raise BlazeError("give a name without a folder: the problem's own paths count from where it lies")

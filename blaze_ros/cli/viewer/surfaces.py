@@ -4,6 +4,7 @@ import contextlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable
 
+import numpy as np
 import trimesh
 
 from blaze_ros.errors import BlazeError
@@ -13,7 +14,7 @@ from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.linkage import pose_at_origin
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.mesh_file import read_mesh
-from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere, triangle_normals
 
 
 def viser_pose(pose: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -26,6 +27,16 @@ def surface_of(solids: Iterable[Solid]) -> trimesh.Trimesh:
     """One triangle mesh of several shapes, each at its pose."""
     drawn = (solid.drawn() for solid in solids)
     return trimesh.util.concatenate([_surface(shape).copy().apply_transform(pose) for shape, pose in drawn])
+
+
+def ray_distance(surface: trimesh.Trimesh, origin: Floats, direction: Floats) -> float:
+    """How far [m] a ray from an `origin` (3,) along a unit `direction` (3,) goes to a mesh, or else infinity."""
+    corners = surface.triangles - origin
+    volumes = np.cross(corners, np.roll(corners, 1, axis=1)) @ direction
+    are_pierced = (volumes > 0).all(axis=1) | (volumes < 0).all(axis=1)
+    normals = triangle_normals(corners[are_pierced])
+    distances = (normals * corners[are_pierced, 0]).sum(axis=1) / (normals @ direction)
+    return float(distances[distances > 0].min(initial=np.inf))
 
 
 def link_surfaces(robot: Robot, *, hulls_only: bool = False) -> dict[str, trimesh.Trimesh]:

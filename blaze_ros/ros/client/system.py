@@ -18,7 +18,7 @@ REPEAT_TIME = 0.3  # s until a call is first repeated; the answer to a client th
 ANSWER_TIMEOUT = 20.0  # s
 STATUS_KEYS = (
     *("robot", "arm", "control", "mode", "joints", "tool", "gripper"),
-    *("payload", "scene", "loop_rate", "fault", "stops"),
+    *("payload", "scene", "loop_rate", "fault", "stops", "last_outcome"),
 )
 
 SystemStatus = dict[str, Any]
