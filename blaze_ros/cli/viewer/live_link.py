@@ -76,8 +76,7 @@ class LiveLink:
     def stop(self) -> None:
         """Begin to stop the arm, whichever client moves it. Any thread may call this."""
         self.cancel_goal()
-        send_stop(self._namespace)
-        self.stopping = self._stops.submit(self._stopper.stop)
+        self.stopping = self._stops.submit(self._stopper.stop, is_running=send_stop(self._namespace))
 
     def close(self) -> None:
         """Cancel any motion that the viewer has started, and end its threads and ROS nodes."""
