@@ -27,6 +27,19 @@ FEW_FRAMES = """
 window.requestAnimationFrame = callback => setTimeout(() => callback(performance.now()), 200);
 window.cancelAnimationFrame = clearTimeout.bind(window);
 """
+# Drawing in software takes most of a test's time, so the scene is drawn only while a test looks at it.
+DRAWN_ON_REQUEST = """
+window.drawing = false;
+for (const name of ["clear", "drawArrays", "drawElements", "drawArraysInstanced", "drawElementsInstanced"]) {
+  const draw = WebGL2RenderingContext.prototype[name];
+  WebGL2RenderingContext.prototype[name] = function (...values) { if (window.drawing) draw.apply(this, values); };
+}
+"""
+DRAW_ONE_FRAME = """async () => {
+  window.drawing = true;
+  await new Promise(requestAnimationFrame);
+  window.drawing = false;
+}"""
 WIDTH = 900
 HEIGHT = 600
 SCENE = {"x": 0, "y": 0, "width": 500, "height": HEIGHT}  # beside the panel
@@ -69,7 +82,7 @@ def viewing(*arguments, **options):
     with viewer(*arguments, **options) as address, chromium() as browser:
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
         page.set_default_timeout(1000 * TIMEOUT)
-        page.add_init_script(FEW_FRAMES)
+        page.add_init_script(FEW_FRAMES + DRAWN_ON_REQUEST)
         page.goto(address)
         try:
             yield page
@@ -82,6 +95,7 @@ def new_picture(page, seen):
     deadline = monotonic() + TIMEOUT
     previous = None
     while monotonic() < deadline:
+        page.evaluate(DRAW_ONE_FRAME)
         picture = page.screenshot(clip=SCENE)
         if picture == previous and picture not in seen:
             return picture

@@ -185,7 +185,7 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         assert_agreeing("joints")
 
         user.move(request(changed(D, joint_2=9.0)))
-        page.get_by_text("Another client's motion has failed: at the goal, joint_2").wait_for()
+        page.get_by_text("Another client's motion has failed: at the goal, the position of joint_2").wait_for()
 
         user.follow(waypoints((4.0, changed(user.position(), joint_1=STOP_AT + 0.5))))
         page.get_by_text("Fault: the position error of").wait_for()
