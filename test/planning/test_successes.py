@@ -175,11 +175,16 @@ def test_a_grasp_just_beyond_the_clearance_is_left_and_reached(start, goal, spar
 
 
 @pytest.mark.parametrize("cost", ["smooth", "effort", "time"])
-@pytest.mark.parametrize("goal", [[1.5, 0.2, 0.2, 1, -0.3], {"pose": {"position": [0.1, 0.6, 0.4]}}], ids=str)
+@pytest.mark.parametrize("goal", [[1.5, 0.2, 0.2, 1, 0], {"pose": {"position": [0.1, 0.6, 0.4]}}], ids=str)
 def test_another_robot_plans(cost, goal):
     post = {"cylinder": {"radius": 0.04, "height": 0.5}, "position": [0.45, 0.15, 0.25]}
     keys = {"obstacles": [TABLE, post], "attached": [{"sphere": 0.02, "mass": 0.5}], "settings": {"actuators": True}}
     assert planned(robot=CRANE, start=[-1, 0.2, 0.1, 0, 0], goal=goal, cost=cost, **keys).joint_names[0] == "slew"
+
+
+def test_a_goal_that_moves_a_joint_in_no_group_says_so():
+    result = blaze_ros.plan(make_problem(robot=CRANE, start=[-1, 0.2, 0.1, 0, 0], goal=[-1, 0.2, 0.1, 0, 0.3]))
+    assert result.message == "the goal moves tail, which is in no group of the SRDF"
 
 
 def test_the_same_seed_gives_the_same_answer_in_any_thread():

@@ -157,9 +157,11 @@ class GoalFinder:
         q = self._start.position
         would_move = robot.locked_joints & ((q < lowest - LOCKED_TOLERANCE) | (q > highest + LOCKED_TOLERANCE))
         if would_move.any():
-            j = would_move.argmax()
-            why = f"outside the group '{robot.planning_group.name}'" if robot.planning_group else "passive"
-            raise NoPlan(Status.GOAL_INVALID, f"{self._called} moves {robot.joint_names[j]}, which is {why}")
+            joint = robot.joint_names[would_move.argmax()]
+            why = "passive" if joint in robot.srdf.passive_joints else "in no group of the SRDF"
+            if robot.planning_group:
+                why = f"outside the group '{robot.planning_group.name}'"
+            raise NoPlan(Status.GOAL_INVALID, f"{self._called} moves {joint}, which is {why}")
 
     def _with_quicker(self, goal: Goal, ranked: list[Floats]) -> list[Floats]:
         """The best of some solutions, and of nearby ones in which a redundant arm spares its slowest joint some way."""
