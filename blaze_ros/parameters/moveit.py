@@ -32,10 +32,9 @@ _IDLE_FOR_SENSORS = (
 )
 _RENAMED_FOR_SENSORS = {"near_clipping_plane_distance": "min_range", "far_clipping_plane_distance": "max_range"}
 _KINOVAS_LIMITS = {"max_trans_vel": 1.0, "max_trans_acc": 2.25, "max_rot_vel": 1.57}  # m/s, m/s² and rad/s
+_IDLE_LIMITS = ("max_trans_dec", "max_rot_acc", "max_rot_dec")  # Pilz's own lines and arcs do without them too
 _CARTESIAN_LIMITS = schema.record(
-    # Pilz's own lines and arcs do without the last three.
-    dict.fromkeys(_KINOVAS_LIMITS, schema.POSITIVE)
-    | dict.fromkeys(("max_trans_dec", "max_rot_acc", "max_rot_dec"), schema.FINITE),
+    dict.fromkeys(_KINOVAS_LIMITS, schema.POSITIVE) | dict.fromkeys(_IDLE_LIMITS, schema.FINITE),
     defaults=_KINOVAS_LIMITS,
 )
 _KINDS = {"FollowJointTrajectory": "controller", "GripperCommand": "gripper_controller"}
@@ -121,6 +120,8 @@ def cartesian_pace(planning: object) -> CartesianLimits:
     """The tool's speed and acceleration limits, from Pilz's `cartesian_limits` parameters. Raises BlazeError."""
     given = planning.get("cartesian_limits", {}) if isinstance(planning, Mapping) else {}
     limits = schema.validate(_CARTESIAN_LIMITS, given, [JOINT_LIMITS, "cartesian_limits"])
+    if idle := [name for name in _IDLE_LIMITS if name in given]:
+        logger.warning("These cartesian_limits have no effect, as in Pilz's lines and arcs: %s", ", ".join(idle))
     speed = limits["max_trans_vel"]
     return CartesianLimits(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
 

@@ -98,6 +98,10 @@ class ServoRunner:
         self._servo.refuse(cause, self._now())
         self._start()
 
+    def pass_over(self, cause: str) -> None:
+        """Put in the status why a command is ignored, unless other commands are being followed."""
+        self._servo.pass_over(cause, self._now())
+
     def begin(self, activity: ServoActivity) -> None:
         """Give the arm to hand-guiding or a guarded move. Raises BlazeError."""
         self._servo.begin(activity, self._reading())

@@ -37,7 +37,7 @@ def test_a_blend_keeps_the_constraints_of_each_leg_over_just_its_own_span():
     corner = changed(DOWN, joint_1=0.6)
     problems = make_problem(start=DOWN, goal=corner), make_problem(start=corner, goal=changed(corner, joint_2=0.1))
     first, second = (
-        BlendPart(blaze_ros.plan(one).trajectory, one.settings.limits, Link(one.robot), np.inf) for one in problems
+        BlendPart(blaze_ros.plan(one).trajectory, one.settings.limits, Link(one.robot)) for one in problems
     )
 
     def is_blended(least_shoulder):

@@ -103,7 +103,44 @@ def test_lin_keeps_the_line_and_its_share_of_the_cartesian_speed(planner, goal):
     assert np.median(speeds) > 0.16
 
 
-def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits():
+def test_lin_to_joints_ends_at_them_if_the_elbow_can_swing_there_and_else_warns(planner, caplog):
+    swung = np.add(D, (0.5, 0, -0.5, 0.2, 0.4, 0, 0))
+    trajectory = planned(planner, pilz("LIN", swung, D))
+    way, _ = way_and_speeds(trajectory)
+    assert np.linalg.norm(np.cross(way, way[-1] / np.linalg.norm(way[-1])), axis=1).max() < 1e-4
+    np.testing.assert_allclose(trajectory.positions[-1], swung, atol=1e-6)
+    assert "from its goal" not in caplog.text
+    planned(planner, pilz("LIN", changed(D, joint_1=0.2, joint_5=np.pi, joint_6=-D[5], joint_7=np.pi), D))
+    assert "the tool reaches its goal, but the arm ends with" in caplog.text
+
+
+def tool_rates(trajectory):
+    """The most speed, turning rate and acceleration along the path."""
+    times, q, v, _ = reference.follow(trajectory)
+    twists = np.einsum("kin,kn->ki", Link(GEN3).jacobians(q), v)
+    speeds, turning = np.linalg.norm(twists.reshape(-1, 2, 3), axis=2).T
+    steps = np.diff(times)
+    return speeds.max(), turning.max(), (np.abs(np.diff(speeds))[steps > 1e-6] / steps[steps > 1e-6]).max()
+
+
+@pytest.mark.parametrize(
+    ("planner_id", "turn", "fields", "limits"),
+    [
+        ("LIN", 0.6, {"speed": 0.1}, (0.1, 0.157, 2.25)),
+        ("LIN", 0.0, {"max_acceleration_scaling_factor": 0.05}, (1.0, 1.57, 0.1125)),
+        ("LIN", 0.0, {"max_cartesian_speed": 0.03, "cartesian_speed_limited_link": TOOL}, (0.03, 1.57, 2.25)),
+        ("PTP", 0.0, {"max_cartesian_speed": 0.03, "cartesian_speed_limited_link": TOOL}, (0.03, np.inf, np.inf)),
+    ],
+)
+def test_a_blend_keeps_the_tools_limits(planner, planner_id, turn, fields, limits):
+    first = pilz(planner_id, beside(changed(D, joint_7=turn), (0, 0.2, 0)), D, **fields)
+    second = pilz(planner_id, beside(changed(D, joint_7=2 * turn), (-0.15, 0.2, 0)), **fields)
+    trajectory = trajectory_of(*plan_sequence(planner, item(first, 0.08), item(second)).planned_trajectories)
+    assert stops(trajectory) == 0
+    np.testing.assert_array_less(tool_rates(trajectory), 1.01 * np.array(limits))
+
+
+def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits(caplog):
     with stepped_system("none", acceleration_scale=1.0) as planner:
         _, speeds = way_and_speeds(planned(planner, pilz("LIN", beside(D, (0, 0, 0.2)), D)))
         assert 0.3 < speeds.max() < 0.6
@@ -114,6 +151,7 @@ def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits():
         _, speeds = way_and_speeds(planned(planner, pilz("LIN", beside(D, (0, 0, 0.2)), D)))
         assert speeds.max() == pytest.approx(0.1, rel=0.01)
         assert planned(planner, pilz("LIN", changed(D, joint_7=1.0), D)).duration > 1.0
+    assert "no effect, as in Pilz's lines and arcs: max_trans_dec" in caplog.text
 
 
 @pytest.mark.parametrize(("name", "point", "turn"), [("center", (-0.1, 0, 0), 0.5), ("interim", (-0.2, 0, 0), 1.5)])
@@ -131,6 +169,8 @@ def test_circ_takes_its_third_point_from_the_path_constraints(planner, name, poi
     [
         (pilz("CIRC", beside(D, (0, 0.2, 0)), D, path_constraints=arc_point("interim", (0, 0.1, 0))), -2, "in a line"),
         (pilz("CIRC", beside(D, (0, 0.2, 0)), D, path_constraints=arc_point("middle", (0.1, 0, 0))), -2, "'middle'"),
+        (pilz("CIRC", beside(D, (0, 0, 5e-4)), D, path_constraints=arc_point("interim", (0, 0.1, 0))), -2, "no plane"),
+        (pilz("CIRC", beside(D, (0, 0.2, 5e-4)), D, path_constraints=arc_point("center", (0, 0.1, 0))), -2, "no plane"),
         (pilz("LIN", beside(D, (0.6, 0, 0)), D), Codes.NO_IK_SOLUTION, "with the tool at"),
         (pilz("LIN", B, state(D, [0.5] * 7)), Codes.INVALID_ROBOT_STATE, "at rest"),
         (

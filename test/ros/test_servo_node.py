@@ -44,8 +44,9 @@ def test_each_type_counts_once_it_is_chosen_at_moveits_scales(sim):
     assert "switch_command_type" in statuses[-1].message
 
     choose(sim, TWISTS)
-    hold(sim, jog(joint_1=1), 0.2)
+    hold(sim, jog(joint_1=1), 0.8)
     assert speed(sim) < 1e-3
+    assert statuses[-1].message.startswith("JointJog is not the chosen type")
     hold(sim, twist((0, 0, 0.25), frame=TOOL), 0.5)
     np.testing.assert_allclose(tool_velocity(sim), [0, 0, -0.1], atol=0.003)
     assert statuses[-1].code == ServoStatus.NO_WARNING

@@ -91,6 +91,11 @@ class ServoMachine:
             self._last_command_time = now
             self.status = invalid(cause)
 
+    def pass_over(self, cause: str, now: float) -> None:
+        """Put in the status why a command at the time `now` [s] is ignored, unless others are being followed."""
+        if self.is_idle(now):
+            self.status = invalid(cause)
+
     def release(self) -> None:
         """Brake the arm, and accept the next command even if a stop or another request had disabled the servo."""
         self._end_activity("the servo was stopped")

@@ -14,6 +14,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.time_scaling.curves import sampled_motion
 from blaze_ros.planning.time_scaling.scaling import FIRST_USE, ExtraBounds
 from blaze_ros.planning.time_scaling.waypoints import SPEED_USE, scaling_along
@@ -24,10 +25,11 @@ CORNER_SAMPLES = 24
 SHORTENINGS = 0.6 ** np.arange(6)  # of an overlap, until it is clear
 MIN_OVERLAP = 0.01  # s
 MAX_CORNER_SPEEDUP = 1.5  # times as fast as the sum, where two motions overlap
+DIFFERENCE_STEP = 1e-6  # s, over which a tool's speed is differentiated
 
 
 class BlendPart(NamedTuple):
-    """One rest-to-rest motion to be blended, with its joint limits, and the top speed [m/s] of a `point` on a link.
+    """One rest-to-rest motion to be blended, with its joint `limits`, and the `tool_limits` of a `point` on a link.
 
     `constraints` are its own path constraints. It is only known to keep them at its own speed, so it may not hurry.
     """
@@ -35,7 +37,7 @@ class BlendPart(NamedTuple):
     trajectory: Trajectory
     limits: Limits
     point: Link
-    top_speed: float
+    tool_limits: CartesianLimits = CartesianLimits()
     constraints: tuple[Constraint, ...] = ()
 
 
@@ -62,7 +64,9 @@ def overlap_of(worlds: Sequence[World], before: BlendPart, after: BlendPart, rad
         times = np.linspace(0, overlap, CORNER_SAMPLES)
         q, v, a = np.add(first.sample(first.duration - overlap + times), second.sample(times))
         q -= second.positions[0]
-        if is_inside(q).all() and all(_is_clear(world, q, v, a) for world in worlds):
+        speed = _tool_rates(worlds[0], before, np.array([q, v, a]))[0].max()
+        slowing = max(speed / (SPEED_USE * before.tool_limits.speed), 1.0)  # as the new timing will
+        if is_inside(q).all() and all(_is_clear(world, q, v / slowing, a / slowing**2) for world in worlds):
             return float(overlap)
     return 0.0
 
@@ -129,14 +133,37 @@ def _caps(world: World, legs: Sequence[BlendPart], are_active: Floats, states: F
     q, v = states[:2]
     own = np.zeros(are_active.shape)
     accelerations = np.zeros_like(q)
+    travel = np.zeros((4, 1, q.shape[1]))  # of the tool, over its acceleration limit
+    tool_accelerations = np.zeros(q.shape[1])
     for leg, is_active, factors in zip(legs, are_active, own, strict=True):
+        rates = _tool_rates(world, leg, states[:3, :, is_active].swapaxes(1, 2))
         load = (np.abs(v[:, is_active]).T / (FIRST_USE["velocity"] * leg.limits.velocity)).max(axis=1)
-        if np.isfinite(leg.top_speed):
-            speeds = np.linalg.norm(leg.point.velocities(q[:, is_active].T, v[:, is_active].T), axis=1)
-            load = np.maximum(load, speeds / (SPEED_USE * leg.top_speed))
+        load = np.maximum(load, rates[0] / (SPEED_USE * leg.tool_limits.speed))
         factors[is_active] = 1 / (load + 1e-9)
         accelerations[:, is_active] = np.maximum(accelerations[:, is_active], leg.limits.acceleration[:, None])
+        is_wider = is_active & (tool_accelerations < leg.tool_limits.acceleration)
+        tool_accelerations[is_wider] = leg.tool_limits.acceleration
+        travel[1:3, 0, is_wider] = rates[:, is_wider[is_active]] / leg.tool_limits.acceleration
     is_free_corner = are_active[[not leg.constraints for leg in legs]].sum(axis=0) > 1
     ceilings = np.minimum(own.max(axis=0), np.where(is_free_corner, MAX_CORNER_SPEEDUP, 1.0)) ** 2
-    is_narrower = (accelerations < world.limits.acceleration[:, None]).any()
-    return ExtraBounds(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))
+    is_narrower = (accelerations < world.limits.acceleration[:, None]).any() or travel.any()
+    shares = np.concatenate([states / accelerations, travel], axis=1)
+    return ExtraBounds(ceilings, shares, np.full(len(q) + 1, 1.0 if is_narrower else np.inf))
+
+
+def _tool_rates(world: World, leg: BlendPart, states: Floats) -> Floats:
+    """(2, K): the tool's speed [m/s] and its derivative, as a leg's limits count them, for q, v and a (3, K, n)."""
+    limits = leg.tool_limits
+    if np.isinf([limits.speed, limits.acceleration]).all():
+        return np.zeros((2, states.shape[1]))
+    point = Link(world.robot, limits.link) if limits.link else leg.point
+
+    def speeds(q: Floats, v: Floats) -> Floats:
+        twists = np.einsum("kin,kn->ki", point.jacobians(q), v)
+        turning = limits.metres_per_radian * np.linalg.norm(twists[:, 3:], axis=1)
+        fastest: Floats = np.maximum(np.linalg.norm(twists[:, :3], axis=1), turning)
+        return fastest
+
+    now = speeds(*states[:2])
+    later = speeds(*(states[:2] + DIFFERENCE_STEP * states[1:]))
+    return np.array([now, (later - now) / DIFFERENCE_STEP])

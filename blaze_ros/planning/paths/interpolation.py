@@ -11,6 +11,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import are_plainly_valid, constraint_fault, torque_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
@@ -91,6 +92,24 @@ class CartesianInterpolator:
             if not best.cause:
                 break
         return best
+
+    def ending_at(self, goal: Floats, plain: JointPath) -> JointPath | None:
+        """A whole path `plain`, bent by null-space motion so that it ends at the joint positions `goal` (n,), or None.
+
+        The goal must put the tool at the segment's last pose. NaN stands for a joint's position at the start.
+        """
+        offsets = joint_offsets(self._world.robot, plain.path[-1], np.where(np.isnan(goal), self._start, goal))
+        path = plain.path + np.outer(self._lengths / self._lengths[-1], offsets)
+        scratch = new_scratch(len(self._start))
+        for step in range(1, len(path)):
+            self._aim_at(step)
+            if (
+                not solve_ik(self._world.mechanism.chain, self._task, path[step : step + 1], scratch).max()
+                < ON_THE_PATH
+            ):
+                return None
+        is_smooth = np.abs(np.diff(path, axis=0)).max() <= MAX_JUMP
+        return JointPath(path) if is_smooth and not self._checked(JointPath(path)).cause else None
 
     def steered(self) -> Iterator[JointPath]:
         """Joint paths that use a redundant arm's null-space motion, the most promising first."""
@@ -202,6 +221,12 @@ class CartesianInterpolator:
         """About the seconds that a joint path takes, with more for each place that is cramped."""
         seconds = (np.abs(np.diff(path, axis=0)) / self._world.limits.velocity).max(axis=1)
         return float(seconds @ (1 + CRAMPED_COST * self._lack_of_room(path)[1:] ** 2))
+
+
+def joint_offsets(robot: Robot, q: Floats, goal: Floats) -> Floats:
+    """The way (n,) from joint positions to a goal: the shorter one for a continuous joint, and 0 where it is NaN."""
+    offsets = np.nan_to_num(goal - q)
+    return np.where(robot.urdf.continuous, (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
 
 
 def interpolate(

@@ -25,6 +25,8 @@ KINK = 0.1  # rad between two legs, at which the arm stops if there is no tolera
 CORNER = 0.45  # rad, at which it stops though there is one
 CORNER_REACH = 10  # tolerances to each side, over which a corner must show; noise does not
 MIN_ARC_SINE = 1e-4  # the sine of an angle, below which three points are in a line
+MIN_TRIANGLE_HEIGHT = 0.001  # m; three points that are nearer to a line give a plane only by how they were rounded
+MAX_VAGUE_BULGE = 0.01  # m by which an arc may leave its chord in such a plane
 RADIUS_PLAY = 0.01  # m by which the two ends' distances from an arc's centre may differ, as in Pilz
 
 TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
@@ -143,6 +145,7 @@ def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
     offset = np.cross(to_via @ to_via * to_goal - to_goal @ to_goal * to_via, normal) / (2 * normal @ normal)
     axis = normal / np.linalg.norm(normal)
     angle = math.atan2(np.cross(-offset, to_goal - offset) @ axis, -offset @ (to_goal - offset)) % (2 * math.pi)
+    _check_plane(to_via, to_goal, float(np.linalg.norm(offset)), angle)
     return arc_about(here, here[:3, 3] + offset, angle * axis, goal[:3, :3])
 
 
@@ -157,6 +160,7 @@ def arc_around(here: Floats, centre: Floats, goal: Floats) -> CartesianSegment:
     chord = last - first
     shift = chord * (last @ last - first @ first) / (2 * chord @ chord)  # to where both are equally far
     angle = _angles((first - shift)[None], (last - shift)[None])[0]
+    _check_plane(first, last, radii[0], angle)
     return arc_about(here, centre + shift, angle * normal / np.linalg.norm(normal), goal[:3, :3])
 
 
@@ -165,6 +169,13 @@ def _normal(first: Floats, second: Floats) -> Floats:
     if not np.linalg.norm(normal) > MIN_ARC_SINE * np.linalg.norm(first) * np.linalg.norm(second) + SAME_POSE**2:
         raise BlazeError("the arc's three points are in a line, and so give no plane")
     return normal
+
+
+def _check_plane(first: Floats, second: Floats, radius: float, angle: float) -> None:
+    """Raise BlazeError if two sides (3,) of a triangle leave it to rounding where an arc goes."""
+    height = np.linalg.norm(np.cross(first, second)) / np.linalg.norm([first, second, second - first], axis=1).max()
+    if height < MIN_TRIANGLE_HEIGHT and radius * (1 - math.cos(angle / 2)) > MAX_VAGUE_BULGE:
+        raise BlazeError(f"the arc's three points are within {1000 * height:.2g} mm of a line, and so give no plane")
 
 
 def _twists(poses: Floats) -> Floats:

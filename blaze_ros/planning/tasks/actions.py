@@ -1,7 +1,6 @@
 """The actions of a planned task. Each has the indices of the `steps` that it comes from."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -11,6 +10,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
 from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import GripperMove, Problem, starting_at
 from blaze_ros.planning.result import Status
@@ -26,7 +26,7 @@ class MoveAction:
     Attributes:
         problem: The robot, scene, limits and constraints that it is certified under.
         resting: The places at which attached objects may touch their surroundings.
-        tool, top_speed: The frame that its blend radius is for, and that frame's top speed [m/s].
+        tool, tool_limits: The frame that its blend radius is for, and that frame's limits, which a blend keeps too.
         blend: The radius [m] within which it is yet to be joined to the next motion.
         is_blend_asked: Whether the user asked for that blend. Otherwise it is only to save time.
     """
@@ -37,7 +37,7 @@ class MoveAction:
     trajectory: Trajectory
     resting: RestingPlaces
     tool: ToolFrame
-    top_speed: float = math.inf
+    tool_limits: CartesianLimits = field(default_factory=CartesianLimits)
     blend: float = 0.0
     is_blend_asked: bool = False
 

@@ -63,7 +63,7 @@ def _check_radii(task: Task, motions: Sequence[MoveAction]) -> None:
 
 def _leg(motion: MoveAction) -> BlendPart:
     point = Link(motion.problem.robot, motion.tool.link, motion.tool.mount[:3, 3].tolist())
-    return BlendPart(motion.trajectory, motion.problem.settings.limits, point, motion.top_speed)
+    return BlendPart(motion.trajectory, motion.problem.settings.limits, point, motion.tool_limits)
 
 
 def _overlap(before: MoveAction, after: MoveAction) -> float:

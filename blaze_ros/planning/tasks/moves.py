@@ -1,6 +1,7 @@
 """Candidate plans for the task steps that only move the arm. Each function raises NoPlan where it finds none."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -16,7 +17,13 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, time_safe_part
-from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame, interpolate
+from blaze_ros.planning.paths.interpolation import (
+    CartesianInterpolator,
+    JointPath,
+    ToolFrame,
+    interpolate,
+    joint_offsets,
+)
 from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
@@ -33,6 +40,9 @@ BEST_SOLUTIONS = 3  # of one goal that are tried, before those that differ most
 MAX_SOLUTIONS = 24
 SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
 STRAIGHT_POINTS = 25
+SAME_JOINTS = 1e-3  # rad or m
+
+logger = logging.getLogger("blaze_ros")
 
 
 def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
@@ -54,7 +64,7 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
         except NoPlan as error:
             return context.failure(error, goal)
         tried.append(trajectory.positions[-1])
-        action = MoveAction((context.number,), asked, trajectory, resting, _tool_of(asked))
+        action = MoveAction((context.number,), asked, trajectory, resting, _tool_of(asked), step.limits)
         return Candidate([_with_blend(action, step.blend)], goal.moved_to(tried[-1]))
 
     if not (step.straight or released):
@@ -81,9 +91,14 @@ def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candi
     problem = allow_resting(asked, resting)
     paths = paths_along(problem, tool, segments, budget)
     world = world_for(problem)
+    if isinstance(step, PathToGoal) and isinstance(asked, MotionProblem) and asked.goals[0].target is None and paths:
+        interpolator = CartesianInterpolator(world, tool, segments[0], context.state.q, budget)
+        paths = [interpolator.ending_at(asked.goals[0].joints, paths[0]) or paths[0]]
     parts = [timed_whole(world, *part, limits, budget) for part in zip(segments, paths, strict=True)]
     trajectory = joined([standstill(world, context.state.q), *parts])
-    action = MoveAction((context.number,), asked, trajectory, resting, tool, top_speed=limits.speed)
+    if isinstance(step, PathToGoal) and isinstance(asked, MotionProblem):
+        _warn_of_other_joints(asked, trajectory.positions[-1])
+    action = MoveAction((context.number,), asked, trajectory, resting, tool, limits)
     return Candidate([_with_blend(action, step.blend)], context.state.moved_to(trajectory.positions[-1]))
 
 
@@ -160,6 +175,14 @@ def _on_named_turns(q: Floats, problem: MotionProblem) -> Floats:
     """Joint positions (..., n) with each continuous joint on the turn that a problem's one goal names, if it does."""
     named = problem.goals[0].joints
     return np.where(problem.robot.urdf.continuous & np.isfinite(named), named, q)
+
+
+def _warn_of_other_joints(problem: MotionProblem, end: Floats) -> None:
+    """Log it if a Cartesian path to a joint goal ends with the goal's tool pose, but in other joint positions (n,)."""
+    misses = np.abs(joint_offsets(problem.robot, end, problem.goals[0].joints))
+    if misses.max() > SAME_JOINTS:
+        joint = problem.robot.joint_names[misses.argmax()]
+        logger.warning("the tool reaches its goal, but the arm ends with %s %.3g from its goal", joint, misses.max())
 
 
 def _with_blend(action: MoveAction, radius: float) -> MoveAction:

@@ -75,6 +75,7 @@ class GoalMarker:
     def _choose(self, item: MenuItem) -> None:
         if item is MenuItem.STOP:
             self._manager.stop("stopped through the goal marker")
+            self._show("Stopped")
         elif item is MenuItem.RESET or self._goal is None:
             self._forget_plan()
             self._goal = None

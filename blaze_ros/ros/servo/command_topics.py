@@ -57,6 +57,7 @@ class ServoCommandTopics:
         """A command of a type that is not chosen is passed over, since a joystick may send several types."""
         given = arrival_time(info)
         if self._chosen and not isinstance(message, (*self._chosen, Twist)):
+            self._servo.pass_over(f"{type(message).__name__} is not the chosen type; call {SERVO}/switch_command_type")
             return
         try:
             self._servo.command(self._command_of(message, given), given)
