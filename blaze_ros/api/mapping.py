@@ -1,6 +1,8 @@
 """The occupancy map of a scene, as a Python program fills it."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -47,17 +49,29 @@ class Camera:
 
     def add_cloud(self, points: ArrayLike, joints: Joints) -> None:
         """Add a point cloud (..., 3) [m] in the camera's frame, which was captured with the arm at `joints`."""
-        self._add(schema.validate(check_points, points, ["points"]), None, joints)
+        with self._noting_refusals():
+            self._add(schema.validate(check_points, points, ["points"]), None, joints)
 
     def add_depth(self, image: ArrayLike, intrinsics: ArrayLike, joints: Joints) -> None:
         """Add a depth image (H, W) of integers in mm or floats in m. `intrinsics` are fx, fy, cx, cy [pixels]."""
-        fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
-        self._add(*pixels_of_depth(image, CameraIntrinsics(fx, fy, cx, cy)), joints)
+        with self._noting_refusals():
+            fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
+            self._add(*pixels_of_depth(image, CameraIntrinsics(fx, fy, cx, cy)), joints)
 
     def close(self) -> None:
         """End the camera's stream, so that the arm may move without it. What it has mapped stays."""
         if self._stream and self._monitor.cameras.get(self._stream.name) is self._stream:
             self._monitor.remove_camera(self._stream.name)
+
+    @contextmanager
+    def _noting_refusals(self) -> Iterator[None]:
+        """The error goes to the camera's thread, and the refusal of a later motion must name it too."""
+        try:
+            yield
+        except BlazeError as error:
+            if self._stream:
+                self._stream.note_refusal(error)
+            raise
 
     def _add(self, points: Floats, kinds: Bytes | None, joints: Joints) -> None:
         monitor = self._monitor
@@ -154,6 +168,9 @@ class Map:
 
     def set_base_pose(self, pose: ArrayLike) -> None:
         """Say where a base that drives is now, as its pose (4, 4) in the world. The map stays in the world."""
+        mapper = self._monitor.mapper
+        if self._monitor.base_from_map is None and mapper and mapper.has_frames:
+            raise BlazeError("the map has frames from an unknown base pose; clear it, and set the pose before a frame")
         self._monitor.apply(partial(self._monitor.with_base_at, invert(checked_pose(pose))))
 
     def replace(

@@ -111,7 +111,7 @@ class Scene:
         Heights are measured along `up`. It replaces an object of the same name.
         """
         with self._editing(name) as state:
-            height = None if support is None else schema.validate(schema.FINITE, support, ["support"])
+            height = None if support is None else schema.validate(schema.number(-5, 5), support, ["support"])
             others = [obstacle for obstacle in state.scene().obstacles if obstacle.name != name]
             solid = standing_solid(checked_points(points), checked_up(up), others, height)
             _put(state, name, Solid(solid.shape), solid.pose, mass)

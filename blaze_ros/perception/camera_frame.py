@@ -1,5 +1,6 @@
 """One frame of a depth camera, and its points as range images."""
 
+import logging
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Bytes, Floats
 from blaze_ros.model.poses import invert, move_points, pose_from
-from blaze_ros.perception.depth import check_cloud_unit
+from blaze_ros.perception.depth import BEYOND_RANGE, check_cloud_unit
 from blaze_ros.perception.kernels.points import KNOWN, NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
 from blaze_ros.perception.kernels.range_images import (
     COARSE,
@@ -35,6 +36,8 @@ FACES = [
     for forwards, across in ((_X, _Y), (-_X, _Y), (_Y, _Z), (-_Y, _Z), (_Z, _X), (-_Z, _X))
 ]
 
+logger = logging.getLogger("blaze_ros")
+
 
 class CloudFrame(NamedTuple):
     """One point cloud (N, 3) [m] in a camera's frame, with the `camera`'s pose (4, 4) and the arm's `q`, if known.
@@ -46,6 +49,7 @@ class CloudFrame(NamedTuple):
         padding: The distance [m] within which a point belongs to the robot, its load or a known object.
         link: The link that carries the camera, if that is known and joints move it.
         base_from_map: The pose (4, 4) that the map's frame had in the base frame, if the base drives.
+        staleness: Why its stamp does not show that the camera is alive, or "".
     """
 
     points: Floats
@@ -57,11 +61,22 @@ class CloudFrame(NamedTuple):
     padding: float = DEFAULT_PADDING
     link: str | None = None
     base_from_map: Floats | None = None
+    staleness: str = ""
 
     def without_holes(self) -> "CloudFrame":
         """A copy in which pixels without a depth hide nothing, for a camera that is blind and stops the arm anyway."""
         kinds = self.kinds
         return self if kinds is None else self._replace(kinds=np.where(kinds == NO_DEPTH, UNMATCHED, kinds))
+
+    def warn_if_out_of_range(self) -> None:
+        """Log a warning if the frame has measured depths, but none within its camera's range."""
+        points = self.points if self.kinds is None else self.points[self.kinds == SURFACE]
+        with np.errstate(invalid="ignore", over="ignore"):
+            distances = np.linalg.norm(points, axis=1)
+        nearest = distances[distances > AT_CAMERA].min(initial=np.inf)
+        if self.max_range < nearest < BEYOND_RANGE:
+            message = "A camera's nearest point is %.3g m away, beyond its max_range of %g m; is its unit right?"
+            logger.warning(message, nearest, self.max_range)
 
     def in_range(self) -> "CloudFrame":
         """A copy with finite points within the camera's range, and with their `kinds`. Raises BlazeError."""

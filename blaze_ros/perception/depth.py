@@ -15,6 +15,8 @@ from blaze_ros.perception.kernels.points import NO_DEPTH, OUTLIER, SURFACE, UNMA
 
 MILLIMETRE = 0.001  # m
 BEYOND_RANGE = 1e4  # m, for a pixel that reports +inf: there is nothing as far as the camera sees
+SATURATED = 65535  # which cameras of 16 bits report where they have no valid depth
+WIDEST_SLOPE = 6.0  # the tangent of the angle between a pixel's ray and the optical axis, at most
 UNDISTORTING_ROUNDS = 8
 LIKELY_DISTANCES = 0.02, 20.0  # m; a frame that has hardly a point between these is in another unit
 MIN_LIKELY = 0.1  # of a frame's points
@@ -40,7 +42,7 @@ def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) ->
     """A point (N, 3) [m] in the optical frame for each pixel in `every`-th row and column of an image, and its kind.
 
     An image (H, W) of whole numbers is in mm, and any other in m. The kinds (N,) are those of `kernels/points.py`.
-    A pixel of 0 or NaN has measured nothing, and has the point at a depth of 1.
+    A pixel of 0, NaN or SATURATED has measured nothing, and has the point at a depth of 1.
     """
     depths = np.asarray(image)
     if depths.ndim != 2 or depths.dtype.kind not in "uif":
@@ -48,8 +50,11 @@ def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) ->
     check_count(depths.size, MAX_CLOUD_POINTS, "pixels")
     if not (np.isfinite([*lens[:4], *lens.distortion]).all() and lens.fx > 0 and lens.fy > 0):
         raise BlazeError(f"the camera is not calibrated: its focal lengths are {lens.fx:g} and {lens.fy:g}")
+    _check_view(lens, *depths.shape)
     is_metres = depths.dtype.kind == "f"
     whole = np.multiply(depths, 1.0 if is_metres else MILLIMETRE, dtype=float, order="C")
+    if not is_metres:
+        whole[depths == SATURATED] = 0.0
     metres = whole[::every, ::every]
     unit = "floats are in m" if is_metres else "whole numbers are in mm"
     _check_unit(metres.ravel()[:: metres.size // UNIT_SAMPLES + 1], f"depths, given that {unit},")
@@ -67,6 +72,14 @@ def check_cloud_unit(points: Floats) -> None:
     """Raise BlazeError if the distances of a cloud's points (N, 3) from its camera show that they are not in m."""
     with np.errstate(over="ignore", invalid="ignore"):
         _check_unit(np.linalg.norm(points[:: len(points) // UNIT_SAMPLES + 1], axis=1), "points, which are in m,")
+
+
+def _check_view(lens: CameraIntrinsics, rows: int, columns: int) -> None:
+    across = max(abs(lens.cx), abs(columns - lens.cx)) / lens.fx
+    down = max(abs(lens.cy), abs(rows - lens.cy)) / lens.fy
+    if max(across, down) > WIDEST_SLOPE:
+        angle = np.degrees(np.arctan(max(across, down)))
+        raise BlazeError(f"the intrinsics put the image's edge {angle:.0f}° from its axis; give them in its pixels")
 
 
 def _check_unit(distances: Floats, called: str) -> None:

@@ -128,6 +128,8 @@ class Mapper:
 
     def with_frame(self, state: PlanningScene, robot: Robot, frame: CloudFrame) -> PlanningScene:
         """The scene with a frame added to its map, or the same one if that changes nothing. Raises BlazeError."""
+        if not self.has_frames:
+            frame.warn_if_out_of_range()
         frame = frame.in_range()
         arm = PlacedRobot(robot, state.attached, frame.q)
         self._follow(state, robot)
@@ -186,24 +188,30 @@ class Mapper:
         """Take over a scene's edits. Returns whether the grid has more to say than the scene's map."""
         is_other_map = state.map is not self._map
         has_other_regions = state.open_regions != self._regions
+        if not (is_other_map or has_other_regions or state.freed_regions):
+            return self._follow_objects(state, robot) and self.has_frames
+        were_blocking = self.grid.data.states >= HIDDEN_ONCE
         if is_other_map and state.map and (state.map.occupied or state.freed_regions or has_other_regions):
             self.grid.load(state.map)
         elif is_other_map:
             self._clear()
         is_cut = bool(state.freed_regions) or (has_other_regions and self._regions is not None)
-        if is_other_map or is_cut:
+        if state.freed_regions or (is_other_map and not is_cut):
             self._last = None  # it would fill them again
         if is_other_map or has_other_regions:
-            self.grid.open(state.open_regions.values())
+            self.grid.open(state.open_regions.values(), were_blocking & self.has_frames)
             self._regions = state.open_regions
         self.grid.free(state.freed_regions)
         self._has_freed_region |= bool(state.freed_regions)
         has_taken_cells = self._follow_objects(state, robot)
+        if is_cut:
+            self._enter_last_again()  # it shows what is in a region that has been closed
         return self.has_frames and (is_cut or has_taken_cells)
 
     def _clear(self) -> None:
         self.grid.clear()
         self.has_frames = self._has_freed_region = False
+        self._last = None
         self._objects = ()
         self._viewpoint = self._room_at = None
 
@@ -220,12 +228,17 @@ class Mapper:
         has_given_back = bool(gone) and self._known.take_back(robot, objects, picked)
         taken = self._known.give_to(robot, tuple(one for one in objects if id(one) not in earlier))
         if self._last:
-            frame, arm, picked = self._last = self._last._replace(picked=self._last.picked + picked)
+            self._last = self._last._replace(picked=self._last.picked + picked)
             if taken is not None:
-                self._known.lift_shadow(taken, frame.camera[:3, 3])
-            if has_given_back or taken is not None:  # it shows what else was in those cells, or is behind them
-                self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, objects + picked, clears=False)
+                self._known.lift_shadow(taken, self._last.frame.camera[:3, 3])
+        if has_given_back or taken is not None:
+            self._enter_last_again()  # it shows what else was in those cells, or is behind them
         return has_given_back or taken is not None
+
+    def _enter_last_again(self) -> None:
+        if self._last:
+            frame, arm, picked = self._last
+            self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, self._objects + picked, clears=False)
 
     def _follow_arm(self, arm: PlacedRobot, link: str | None) -> None:
         """Keep the grid round the arm's mount, and give the arm its own room if all space is watched."""

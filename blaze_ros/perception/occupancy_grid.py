@@ -65,6 +65,7 @@ class OccupancyGrid:
         self.first = np.full(3, -(width // 2))
         self.base_from_map = np.eye(4)
         self.left_behind = np.empty((0, 4), np.int64)
+        self._opened = np.empty((0, 3), np.int64)  # the numbers of the cells that blocked until a region was opened
 
     @property
     def base_from_grid(self) -> Floats:
@@ -123,6 +124,7 @@ class OccupancyGrid:
         self.data.are_new[:] = 0
         self.data.changed[:] = ALL_LAYERS
         self.left_behind = self.left_behind[:0]
+        self._opened = self._opened[:0]
 
     def load(self, voxel_map: VoxelMap) -> None:
         """Make exactly those cells occupied that a voxel map overlaps. What has been seen of the others stays."""
@@ -140,10 +142,19 @@ class OccupancyGrid:
         is_hidden = self._overlapped(other.centres(hidden), halves, other.base_from_map[:3, :3])
         self.assign(np.flatnonzero(is_hidden & (self.data.states == UNKNOWN)), HIDDEN)
 
-    def open(self, regions: Iterable[Sequence[Solid]]) -> None:
-        """Keep the cells free inside these regions. Those of any earlier regions become hidden, until they are seen."""
+    def open(self, regions: Iterable[Sequence[Solid]], were_blocking: Flags) -> None:
+        """Keep the cells free inside these regions. Those of earlier regions that had blocked are hidden again.
+
+        `were_blocking` has a flag for each of the grid's cells: whether it was mapped or hidden before this edit.
+        """
+        cells = self._opened - self.first
+        earlier = np.ravel_multi_index(tuple(cells[_is_within(cells, self.data.width)].T), self.states.shape)
         self.assign(self.indices_of(OPEN), HIDDEN if self.data.least_blocking == UNKNOWN else UNKNOWN)
+        self.assign(np.asarray(earlier), HIDDEN)
         self.free(regions, OPEN)
+        opened = np.union1d(np.flatnonzero(were_blocking & (self.data.states == OPEN)), earlier)
+        opened = opened[self.data.states[opened] == OPEN]
+        self._opened = np.column_stack(np.unravel_index(opened, self.states.shape)) + self.first
 
     def free(self, regions: Iterable[Sequence[Solid]], state: int = FREE) -> None:
         """Give a state that does not block to the cells whose centres are inside some regions, but for open ones."""

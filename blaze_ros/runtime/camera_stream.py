@@ -2,9 +2,11 @@
 
 import math
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.perception.blindness import BlindnessCheck
 from blaze_ros.perception.camera_frame import CloudFrame
+from blaze_ros.perception.lost_depths import LostDepths
 
 
 class CameraStream:
@@ -28,14 +30,19 @@ class CameraStream:
         self.link: str | None = None
         self.fault = ""
         self.blindness = BlindnessCheck()
+        self.lost_depths = LostDepths()
 
     def note_frame(self, frame: CloudFrame, fault: str, arrived: float) -> None:
         """Record a frame that has entered the map, and why it shows that the camera is blind, or ""."""
-        self.fault = fault
+        self.fault = fault or frame.staleness
         self.q = frame.q
         self.link = frame.link
         if not self.fault:
             self.last_usable = arrived
+
+    def note_refusal(self, error: BlazeError) -> None:
+        """Record why a frame has been refused."""
+        self.fault = f"its last frame was refused: {error}"
 
     def silence(self, now: float, timeout: float) -> str:
         """A message on why the camera has given no usable frame within `timeout` [s] before `now`, or ""."""

@@ -44,6 +44,7 @@ class CameraMonitor:
         self._last_accepted = dict.fromkeys(self._configured, -math.inf)
         self._reported: set[str] = set()
         self._lock = threading.Lock()
+        scene.camera_timeout = keys.camera_timeout if keys.require_cameras else None
         for name, camera in self._configured.items():
             scene.add_camera(name, f"on {camera.topic}")
         executor.on_tick.append(self._watch)
@@ -76,8 +77,8 @@ class CameraMonitor:
             return
         timeout = self._keys.camera_timeout
         opened = max((camera.opened for camera in self.scene.cameras.values()), default=-math.inf)
-        if not await request.until(lambda: not self._required_silence(), opened + timeout - self._clock.now()):
-            raise Refusal(Reason.SENSOR_SILENT, self._required_silence())
+        if not await request.until(lambda: not self.scene.camera_silence(), opened + timeout - self._clock.now()):
+            raise Refusal(Reason.SENSOR_SILENT, self.scene.camera_silence())
         await request.wait_for_scene(self.scene)
         if not await request.until(lambda: not self._lacks_frames(), timeout if self.scene.cameras else 0.0):
             raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
@@ -96,7 +97,7 @@ class CameraMonitor:
 
     def fault(self) -> str:
         """A message on why the occupancy map is unfit for servoing, such as a silent camera, or else ""."""
-        if silence := self._required_silence():
+        if silence := self.scene.camera_silence():
             return silence
         if self._lacks_frames():
             return ALL_UNKNOWN
@@ -111,11 +112,6 @@ class CameraMonitor:
         mapper = self.scene.mapper
         is_required = bool(self.scene.cameras) and self._keys.require_cameras
         return mapper is not None and not mapper.has_frames and (mapper.watches_all or is_required)
-
-    def _required_silence(self) -> str:
-        now, timeout = self._clock.now(), self._keys.camera_timeout
-        silences = (camera.silence(now, timeout) for camera in self.scene.cameras.values())
-        return next(filter(None, silences), "") if self._keys.require_cameras else ""
 
     def _watch(self) -> None:
         now, timeout = self._clock.now(), self._keys.camera_timeout
@@ -140,5 +136,5 @@ class CameraMonitor:
         except BlazeError as error:
             if not camera.fault:
                 logger.error("A frame of the camera '%s' is refused: %s", name, error)
-            camera.fault = f"its last frame was refused: {error}"
+            camera.note_refusal(error)
             return state

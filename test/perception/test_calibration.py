@@ -11,9 +11,10 @@ from support.calibration import BOARD, LENS, IdealCell, Setting, calibrated, dis
 
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.model.poses import invert, make_pose, move_points, pose_from
+from blaze_ros.perception.calibration import procedure
 from blaze_ros.perception.calibration.board import BORDER, project
 from blaze_ros.perception.calibration.checks import check_uncertainty, check_views
-from blaze_ros.perception.calibration.hand_eye import Solution, View
+from blaze_ros.perception.calibration.hand_eye import Solution, View, solve
 from blaze_ros.perception.calibration.images import grey_image, lens_model
 
 
@@ -49,6 +50,13 @@ def test_a_wrong_square_size_is_refused(millimetres, moves):
         calibrated(cell)
     assert float(re.search(r"measures (\S+) mm", str(refusal.value))[1]) == pytest.approx(millimetres, abs=0.3)
     assert cell.moves == moves
+
+
+def test_a_wrong_focal_length_is_refused(monkeypatch):
+    stated = LENS._replace(fx=1.02 * LENS.fx, fy=1.02 * LENS.fy)
+    monkeypatch.setattr(procedure, "solve", lambda views, _, guess: solve(views, stated, guess))
+    with pytest.raises(DeclinedError, match=r"wrong focal length: .* by -(1\.[6-9]|2\.[0-3]) %"):
+        calibrated(IdealCell(Setting(is_fixed=False)))
 
 
 def test_a_board_that_slips_is_refused_by_its_residual():

@@ -1,14 +1,18 @@
 """Which space a camera's frames leave blocked, through the Python API."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from support.depth_camera import INTRINSICS, crossings, depth_image, looking_at
-from support.gen3 import GEN3
+from support.depth_camera import INTRINSICS, WRIST, crossings, depth_image, looking_at
+from support.gen3 import GEN3, changed
 from support.maps import box_surface, seen_from
 
 import blaze_ros
 from blaze_ros import BlazeError, pose
+from blaze_ros.api.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
+from blaze_ros.runtime.clock import Clock
 
 CAMERA = looking_at((1.7, 0, 0.7), (0.6, 0, 0.1))
 TABLE = (0.6, 0, -0.027), (1.6, 2.0, 0.04)
@@ -154,6 +158,80 @@ def test_a_patch_without_depths_clears_nothing_and_blocks_but_specks_and_a_stere
     for _ in range(5):
         planner.scene.map.add_depth(np.zeros_like(image), INTRINSICS, CAMERA, FOLDED)
     assert np.array_equal(planner.scene.map.cells, cells)
+
+
+@pytest.mark.parametrize("streams", [False, True])
+def test_a_dark_box_that_comes_into_free_space_blocks_until_its_depths_return_but_a_flicker_does_not(planner, streams):
+    def film(image, frames):
+        for _ in range(frames):
+            add_depth(image, INTRINSICS, joints=FOLDED)
+
+    scene_map = planner.scene.map
+    add_depth = partial(scene_map.add_depth, camera=CAMERA)
+    if streams:
+        add_depth = scene_map.add_camera("front", pose=CAMERA).add_depth
+    empty = depth_image(CAMERA, [TABLE])
+    aside = (0.7, -0.3, 0.143)
+    dark = np.where(depth_image(CAMERA, [TABLE, (aside, CRATE[1])]) < empty, 0, empty)
+    crate = box_surface(aside, np.subtract(CRATE[1], 0.02), 0.02)
+    crate = crate[crate[:, 2] > 0.03]
+    for image, frames in ((empty, 1), (dark, 4), (empty, 1), (dark, 4)):
+        film(image, frames)
+        assert not are_in(planner, crate).any()
+    film(dark, 1)
+    assert are_in(planner, crate).all()
+    assert not are_in(planner, BESIDE_CRATE)
+    film(empty, 1)
+    assert not are_in(planner, crate).any()
+
+
+@pytest.mark.parametrize("turn", [0.0, 0.1])
+def test_a_wrist_camera_that_goes_dark_before_a_far_wall_is_blind_and_no_plan_is_made(planner, turn):
+    clock = Clock()
+    clock.now = lambda: 0.0
+    planner.scene = Scene(planner.robot, clock)
+    home = GEN3.named_pose("home")
+    wrist = planner.scene.map.add_camera("wrist", link=WRIST)
+    image = depth_image(planner.fk(home, WRIST), [])
+    wrist.add_depth(image, INTRINSICS, home)
+    assert planner.plan(home, changed(home, joint_7=1.5)).success
+    clock.now = lambda: 3.0
+    wrist.add_depth(0 * image, INTRINSICS, changed(home, joint_1=turn))
+    with pytest.raises(BlazeError, match="it is blind"):
+        planner.plan(home, changed(home, joint_7=1.5))
+    with pytest.raises(BlazeError, match="unit"):
+        wrist.add_depth(1000 * image, INTRINSICS, home)
+    with pytest.raises(BlazeError, match=r"'wrist' .* the unit seems wrong"):
+        planner.task(home, [blaze_ros.steps.move("home")])
+
+
+@pytest.mark.parametrize("order", ["frame, open, close", "open, frame, close", "frame, open, other frame, close"])
+def test_what_a_region_has_hidden_blocks_again_when_it_is_closed(planner, order):
+    actions = {
+        "frame": partial(see, planner, TABLE, CRATE),
+        "other frame": partial(see, planner, camera=looking_at((0, 1, 1), (0, 3, 1))),
+        "open": partial(planner.scene.map.open_region, CRATE[0], box=(0.3, 0.3, 0.4), name="crate"),
+    }
+    for name in order.split(", ")[:-1]:
+        actions[name]()
+    crate = box_surface(CRATE[0], np.subtract(CRATE[1], 0.02), 0.02)
+    assert not are_in(planner, crate).any()
+    planner.scene.map.close_region("crate")
+    assert are_in(planner, crate).all()
+
+
+def test_odd_pixels_intrinsics_and_base_poses_free_nothing_unnoticed(planner, caplog):
+    image = (1000 * depth_image(CAMERA, [TABLE, CRATE])).astype(np.uint16)
+    with pytest.raises(BlazeError, match="give them in its pixels"):
+        planner.scene.map.add_depth(image, (0.75, 1.33, 0.5, 0.5), CAMERA, FOLDED)
+    planner.scene.map.add_depth(10 * image, INTRINSICS, CAMERA, FOLDED)
+    assert "is its unit right?" in caplog.text
+    with pytest.raises(BlazeError, match="unknown base pose"):
+        planner.scene.map.set_base_pose((1, 0, 0))
+    planner.scene.map.clear()
+    is_crate = depth_image(CAMERA, [TABLE, CRATE]) < depth_image(CAMERA, [TABLE])
+    planner.scene.map.add_depth(np.where(is_crate, 65535, image), INTRINSICS, CAMERA, FOLDED)
+    assert are_in(planner, CRATE[0])
 
 
 def test_a_small_known_object_that_gives_no_depth_blocks_nothing(planner):

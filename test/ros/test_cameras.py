@@ -150,6 +150,18 @@ def test_a_camera_without_usable_frames_is_reported_and_refuses_motion_until_one
         sim.go(D)
 
 
+def test_a_camera_that_repeats_one_stamp_is_frozen():
+    with stepped_system(**FRONT) as sim:
+        sim.pass_time(0.1)
+        frozen = cloud(HARMLESS)
+        frozen.header.stamp = sim.node.get_clock().now().to_msg()
+        for _ in range(5):
+            sim.publish("points", frozen)
+            sim.pass_time(0.5)
+        code = sim.move(request(D)).error_code
+        assert (code.val, "the same stamp" in code.message) == (Codes.SENSOR_INFO_STALE, True), code.message
+
+
 def test_two_cameras_fill_one_map():
     cameras = {"sensors": ["one", "other"], "one.point_cloud_topic": "one", "other.point_cloud_topic": "other"}
     with stepped_system("none", **cameras) as planner:

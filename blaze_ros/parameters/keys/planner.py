@@ -19,6 +19,7 @@ from blaze_ros.planning.problem import COSTS, Problem
 from blaze_ros.problem_files.settings_keys import SettingsKeys
 
 PLANNED_JERK = 100.0  # rad/s³ or m/s³
+CAMERA_TIMEOUT = 2.0  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,9 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         example="{front_optical_frame: {parent: base_link, position: [1.2, 0.0, 0.6], rpy: [-2.0, 0.0, 1.57]}}",
     )
     camera_timeout: float = key(
-        schema.POSITIVE, default=2.0, about="After how long without a usable frame a camera counts as silent [s]."
+        schema.POSITIVE,
+        default=CAMERA_TIMEOUT,
+        about="After how long without a usable frame a camera counts as silent [s].",
     )
     require_cameras: bool = key(
         schema.flag,

@@ -10,7 +10,8 @@ from blaze_ros.errors import DeclinedError
 from blaze_ros.perception.calibration.board import Board
 from blaze_ros.perception.calibration.hand_eye import Solution, View
 
-SIGNIFICANCE = 4.0  # standard errors, beyond which the scale's error is real
+SIGNIFICANCE = 4.0  # standard errors, beyond which an error of the scale or of the lens is real
+MAX_FOCAL_ERROR = 0.005  # which shifts the camera by about 2 mm
 MAX_POSITION_SIGMA = 0.005  # m
 MAX_ROTATION_SIGMA = math.radians(0.5)
 MORE_ROOM = "start where the arm has more room, with the board in the middle of the image"
@@ -40,6 +41,11 @@ def check_fit(solution: Solution, board: Board, max_residual: float, max_scale_e
             f"large residual: the corners lie {solution.residual:.1f} px from the best fit, where {max_residual:g} px "
             "are allowed; check that the board is flat, that neither it nor the camera slips, and that camera_info "
             "is right"
+        )
+    if abs(solution.focal_error) > max(MAX_FOCAL_ERROR, SIGNIFICANCE * solution.focal_sigma):
+        raise DeclinedError(
+            f"wrong focal length: the views fit one that differs by {100 * solution.focal_error:+.1f} % from that in "
+            "camera_info; calibrate the lens, with the focus fixed"
         )
     scale = solution.estimate.scale
     if abs(scale - 1) > max(max_scale_error, SIGNIFICANCE * solution.scale_sigma):

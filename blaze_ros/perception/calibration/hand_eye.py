@@ -75,6 +75,7 @@ class Solution:
         scale_sigma: Of the board's scale.
         residual: The root mean square of the distances between the detected corners and the predicted ones [px].
         view_count: How many views it was fitted to.
+        focal_error, focal_sigma: The fraction by which longer focal lengths would fit better, and its standard error.
     """
 
     estimate: HandEye
@@ -83,6 +84,8 @@ class Solution:
     scale_sigma: float
     residual: float
     view_count: int
+    focal_error: float = 0.0
+    focal_sigma: float = 0.0
 
 
 def solve(views: Sequence[View], lens: CameraIntrinsics, guess: HandEye) -> Solution:
@@ -98,7 +101,17 @@ def solve(views: Sequence[View], lens: CameraIntrinsics, guess: HandEye) -> Solu
     view_of_row = np.repeat(np.arange(len(views)), [view.corners.pixels.size for view in views])
     sigma = _jackknife(fit.jac, fit.fun, view_of_row)
     residual = float(np.sqrt(fit.fun @ fit.fun / len(pixels)))
-    return Solution(_stepped(guess, fit.x), sigma[:3], sigma[3:6], float(sigma[12]), residual, len(views))
+    with_focal = np.column_stack([fit.jac, (pixels - (lens.cx, lens.cy)).ravel()])
+    return Solution(
+        estimate=_stepped(guess, fit.x),
+        position_sigma=sigma[:3],
+        rotation_sigma=sigma[3:6],
+        scale_sigma=float(sigma[12]),
+        residual=residual,
+        view_count=len(views),
+        focal_error=float(np.linalg.lstsq(with_focal, -fit.fun, rcond=None)[0][-1]),
+        focal_sigma=float(_jackknife(with_focal, fit.fun, view_of_row)[-1]),
+    )
 
 
 def _stepped(estimate: HandEye, step: Floats) -> HandEye:
@@ -114,7 +127,7 @@ def _stepped(estimate: HandEye, step: Floats) -> HandEye:
 
 
 def _jackknife(jacobian: Floats, errors: Floats, view_of_row: Ints) -> Floats:
-    """The unknowns' standard errors (13,), from how the linearised solution moves when each view is left out.
+    """The unknowns' standard errors, from how the linearised solution moves when each view is left out.
 
     The usual covariance takes all corners as independent, but an error of the arm's pose shifts a whole view's.
     """

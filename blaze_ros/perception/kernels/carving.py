@@ -138,7 +138,6 @@ def _shadow_height(grid: GridData, image: RangeImage, plane: int, cube: Footprin
     if _coarse_range(image, plane, cube)[0] >= cube.far:
         return 0
     face = load_frame(image.frame, 0)
-    length = NEW_THICKNESS if plane == NEW_SHADOW else math.inf
     height = 0
     rows, columns = _pixels(image, cube, 0), _pixels(image, cube, 1)
     for i in range(rows[0], rows[1]):
@@ -146,6 +145,7 @@ def _shadow_height(grid: GridData, image: RangeImage, plane: int, cube: Footprin
             depth = image.depths[plane, i, j]
             if depth < cube.far:
                 way = image.lowest[0] + (i + 0.5) * image.pixel, image.lowest[1] + (j + 0.5) * image.pixel, 1.0
+                length = NEW_THICKNESS if plane == NEW_SHADOW and depth > 0 else math.inf
                 top = _top_of_segment(cube, combine(face[0], face[1], face[2], way), depth, depth + length)
                 if top > -math.inf:
                     height = max(height, math.ceil((top + cube.half) * SLICES / grid.resolution), 1)

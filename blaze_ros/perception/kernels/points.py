@@ -40,6 +40,7 @@ KNOWN = 2  # of the robot or a known object, or at the end of the camera's range
 NO_DEPTH = 3  # the direction of a pixel without a depth, which hides all along it
 UNMATCHED = 4  # the direction of a pixel that a stereo camera cannot measure. It hides nothing.
 OUTLIER = 5
+LOST_DEPTH = 6  # the direction of a pixel that has stopped giving a depth, which hides even what was seen free
 NO_CELL = -1
 
 

@@ -12,7 +12,7 @@ from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Bytes1, Floats1, Floats2, Floats3
 from blaze_ros.kernels.vectors import load, load_frame, unrotate
 from blaze_ros.model.arrays import Bytes, Floats
-from blaze_ros.perception.kernels.points import KNOWN, NEW_SURFACE, NO_DEPTH, OUTLIER
+from blaze_ros.perception.kernels.points import KNOWN, LOST_DEPTH, NEW_SURFACE, NO_DEPTH, OUTLIER
 
 FACE_REACH = 1.25  # of u and v. Faces overlap, so that a cell at the border between two lies wholly in one.
 COARSE = 8  # pixels along the edge of a square whose extreme depths are kept
@@ -104,7 +104,7 @@ def _excuse_known(image: RangeImage, spheres: Floats2) -> None:
             for i in range(max(first[0], 0), min(last[0] + 1, shadows.shape[0])):
                 for j in range(max(first[1], 0), min(last[1] + 1, shadows.shape[1])):
                     if shadows[i, j] == 0:
-                        shadows[i, j] = np.inf
+                        shadows[i, j] = image.depths[NEW_SHADOW, i, j] = np.inf
 
 
 @routine
@@ -138,11 +138,12 @@ def rasterise(image: RangeImage, projected: Floats2, kinds: Bytes1, known: Float
         kind = kinds[number]
         depth = z if kind <= KNOWN else 0.0
         depths[CLEAR, i, j] = min(depths[CLEAR, i, j], depth)
-        if kind < KNOWN or kind == NO_DEPTH:
+        is_hole = kind in (NO_DEPTH, LOST_DEPTH)
+        if kind < KNOWN or is_hole:
             depths[SHADOW, i, j] = min(depths[SHADOW, i, j], depth)
-        if kind == NEW_SURFACE:
+        if kind in (NEW_SURFACE, LOST_DEPTH):
             depths[NEW_SHADOW, i, j] = min(depths[NEW_SHADOW, i, j], depth)
-        has_holes |= kind == NO_DEPTH
+        has_holes |= is_hole
     if has_holes:
         _excuse_known(image, known)
     _summarise(image)

@@ -54,7 +54,7 @@ class SystemClient:
         If the caller knows that a system `is_running`, it is looked for longer, since busy nodes are slow to be found.
         """
         names = f"{CONTROLLER}/stop", f"{PLANNER}/stop"
-        answers = self._ask(*names, search_time=ANSWER_TIMEOUT if is_running else DISCOVERY_TIMEOUT)
+        answers = self._ask(*names, is_running=is_running)
         if not all(answer.success for answer in filter(None, answers)):
             # Each repeat is one more stop that a busy node waits to see through. It knows this client by now.
             answers = self._ask(*names, may_repeat_after=ANSWER_TIMEOUT)
@@ -90,9 +90,7 @@ class SystemClient:
         described: dict[str, Any] = json.loads(answer.message)
         return described
 
-    def _ask(
-        self, *names: str, may_repeat_after: float = REPEAT_TIME, search_time: float = DISCOVERY_TIMEOUT
-    ) -> list[Any]:
+    def _ask(self, *names: str, may_repeat_after: float = REPEAT_TIME, is_running: bool = False) -> list[Any]:
         """The answer of each service, or None for one that is not there. Each is called the moment it is found."""
         began = time.monotonic()
         calls: dict[str, list[Any]] = {name: [] for name in names}
@@ -112,7 +110,7 @@ class SystemClient:
             if any(calls[name] and self._clients[name].service_is_ready() for name in awaited):
                 return now > ANSWER_TIMEOUT
             if len(awaited) == len(names):
-                return now > search_time
+                return now > (ANSWER_TIMEOUT if is_running else DISCOVERY_TIMEOUT)
             return not awaited or time.monotonic() > (self._first_found or 0.0) + SECOND_NODE_TIMEOUT
 
         self._connection.until(is_over, timeout=2 * ANSWER_TIMEOUT)

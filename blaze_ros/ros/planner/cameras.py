@@ -28,6 +28,8 @@ class CameraTopics:
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node
         self._views = views
+        self._executor = executor
+        self._stamps: dict[str, float] = {}  # of each camera's last frame [s]
         self._cameras = views.manager.parameters.keys.all_cameras
         self._calibrations: dict[str, CameraInfo] = {}
         self._map_frame = views.manager.parameters.keys.octomap_frame or ""
@@ -44,9 +46,9 @@ class CameraTopics:
             node.create_subscription(kind, keys.topic, partial(self._on_frame, name), SENSOR_DATA, raw=True)
 
     def _on_frame(self, name: str, data: bytes) -> None:
-        self._views.manager.cameras.offer(name, partial(self._read, name, data))
+        self._views.manager.cameras.offer(name, partial(self._read, name, data, self._executor.stamp()))
 
-    def _read(self, name: str, data: bytes, state: PlanningScene, arrived: float) -> CloudFrame:
+    def _read(self, name: str, data: bytes, received: float, state: PlanningScene, arrived: float) -> CloudFrame:
         keys = self._cameras[name]
         message = deserialize_message(data, Image if keys.image_topic else PointCloud2)
         if keys.image_topic:
@@ -68,7 +70,17 @@ class CameraTopics:
             min_range=keys.min_range,
             max_range=keys.max_range,
             padding=keys.padding_offset,
+            staleness=self._staleness(name, seconds_of(message.header.stamp), received),
         )
+
+    def _staleness(self, name: str, stamp: float, received: float) -> str:
+        """Why the `stamp` of a frame that was `received` at a time [s, the node's] shows a frozen camera, or ""."""
+        is_repeated = stamp == self._stamps.get(name)
+        self._stamps[name] = stamp
+        if stamp and is_repeated:
+            return "its frames all have the same stamp"
+        is_old = stamp and received - stamp > self._views.manager.parameters.keys.camera_timeout
+        return f"its frames are {received - stamp:.1f} s old when they come" if is_old else ""
 
     def _map_pose(self, editor: SceneEditor, stamp: float) -> Floats:
         with refused_as(Reason.FRAME_UNKNOWN, "octomap_frame: "):
