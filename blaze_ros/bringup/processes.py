@@ -86,7 +86,7 @@ def _quick_discovery(variables: Mapping[str, str]) -> dict[str, str]:
     """On this machine alone, frequent announcements cost nobody anything. A user's own profile stands."""
     if variables != LOCAL_DISCOVERY or os.environ.keys() & set(PROFILE_VARIABLES):
         return {}
-    return {PROFILE_VARIABLES[0]: str(package_file("config/quick_discovery.xml"))}
+    return dict.fromkeys(PROFILE_VARIABLES, str(package_file("config/quick_discovery.xml")))
 
 
 def _end_with_parent() -> None:
