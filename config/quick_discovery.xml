@@ -8,6 +8,12 @@
           <leaseAnnouncement><sec>0</sec><nanosec>300000000</nanosec></leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <!-- Fast DDS 3 otherwise looks up every type first, and about one new client in twelve then never finds a service. -->
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>
