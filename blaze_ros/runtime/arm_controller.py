@@ -76,9 +76,11 @@ class ArmController:
         self.loop = start_loop(parameters.setup)
         self.dispatcher = Dispatcher(self.loop, admission, plant, model_digests(robot, parameters.settings))
         max_force = parameters.keys.gripper_max_force / 100
-        self.gripper = robot.gripper and GripperController(
-            executor, self.loop, robot.gripper, max_force, is_arm_in_the_way=self._is_on_waypoints
-        )
+        self.gripper: GripperController | None = None
+        if robot.gripper:
+            self.gripper = GripperController(
+                executor, self.loop, robot.gripper, max_force, is_arm_in_the_way=self._is_on_waypoints
+            )
         self._steps = ServoAdmission(
             self.dispatcher, parameters.tolerances, allows_guiding=parameters.keys.hand_guiding
         )
