@@ -72,7 +72,7 @@ def run_on_jazzy_libraries(*arguments: str) -> None:
 
 def test_on_jazzy_libraries() -> None:
     if (JAZZY_PREFIX / STAMP).exists():  # or else `install` has said why not, and has failed in CI
-        run_on_jazzy_libraries("-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY)
+        run_on_jazzy_libraries("-m", "pytest", "-q", "-p", "no:cacheprovider", "-n", "auto", "-m", "not slow", *LIBRARY)
 
 
 if __name__ == "__main__":
