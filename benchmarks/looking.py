@@ -10,6 +10,7 @@ import logging
 import multiprocessing
 import sys
 import time
+import xml.etree.ElementTree as ET
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -50,6 +51,24 @@ class Outcome(NamedTuple):
     states: np.ndarray
 
 
+def drawn_links(robot):
+    """Each link's boxes and cylinders, as Gazebo draws it. A convex hull would fill hollows that a camera sees into."""
+
+    def numbers(element, key):
+        return np.array(element.get(key, "0 0 0").split(), float)
+
+    def mesh_of(visual):
+        (shape,) = visual.find("geometry")
+        origin = visual.find("origin")
+        pose = blaze_ros.pose(numbers(origin, "xyz"), rpy=numbers(origin, "rpy"))
+        if shape.tag == "box":
+            return trimesh.creation.box(numbers(shape, "size"), pose)
+        return trimesh.creation.cylinder(float(shape.get("radius")), float(shape.get("length")), transform=pose)
+
+    visuals = {link.get("name"): link.findall("visual") for link in ET.fromstring(robot.urdf.text).iter("link")}
+    return {name: trimesh.util.concatenate(list(map(mesh_of, parts))) for name, parts in visuals.items() if parts}
+
+
 class Renderer:
     """Depth images of a problem's obstacles and of the arm itself, in a room."""
 
@@ -57,10 +76,10 @@ class Renderer:
         self._robot = problem.robot
         solids = [solid for obstacle in problem.scene.obstacles for solid in obstacle.solids]
         self._world = self._scene_of(surface_of(solids) + trimesh.creation.box(ROOM))
-        hulls = {name: trimesh.convex.convex_hull(link.hull.vertices) for name, link in self._robot.cover.links.items()}
+        drawn = drawn_links(self._robot)
         carrier = self._robot.urdf.link(LINK).joint
-        self._links = {name: hull for name, hull in hulls.items() if self._robot.urdf.link(name).joint != carrier}
-        self._link_scenes = {name: self._scene_of(hull) for name, hull in self._links.items()}
+        self._links = {name: mesh for name, mesh in drawn.items() if self._robot.urdf.link(name).joint != carrier}
+        self._link_scenes = {name: self._scene_of(mesh) for name, mesh in self._links.items()}
         v, u = np.mgrid[:ROWS, :COLUMNS].reshape(2, -1)
         fx, fy, cx, cy = INTRINSICS
         self._rays = np.column_stack([(u - cx) / fx, (v - cy) / fy, np.ones(len(u))])

@@ -13,7 +13,7 @@ from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Bytes, Floats
 from blaze_ros.model.poses import invert, move_points, pose_from
 from blaze_ros.perception.depth import BEYOND_RANGE, check_cloud_unit
-from blaze_ros.perception.kernels.points import KNOWN, NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
+from blaze_ros.perception.kernels.points import KNOWN, NO_DEPTH, OUTLIER, SURFACE, UNMATCHED, surfaces_out_of_range
 from blaze_ros.perception.kernels.range_images import (
     COARSE,
     RangeImage,
@@ -87,11 +87,9 @@ class CloudFrame(NamedTuple):
             check_cloud_unit(self.points)
         points = np.array(self.points, float, order="C")
         kinds = np.full(len(points), SURFACE, np.uint8) if self.kinds is None else self.kinds.copy()
+        odd = surfaces_out_of_range(points, kinds, float(max(self.min_range, AT_CAMERA)), float(self.max_range))
         with np.errstate(invalid="ignore", over="ignore"):
-            squares = np.einsum("ij,ij->i", points, points)
-        odd = np.flatnonzero(~((squares > max(self.min_range, AT_CAMERA) ** 2) & (squares <= self.max_range**2)))
-        odd = odd[kinds[odd] == SURFACE]
-        distances = np.sqrt(squares[odd])
+            distances = np.linalg.norm(points[odd], axis=1)
         has_direction = (distances > AT_CAMERA) & (distances < np.inf)
         kinds[odd] = np.select([~has_direction, distances > self.max_range], [OUTLIER, KNOWN], NO_DEPTH)
         points[odd[~has_direction]] = 0.0

@@ -11,7 +11,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.model.arrays import Bytes, Flags, Floats
 from blaze_ros.perception.kernels.flying_pixels import mark_flying_pixels
-from blaze_ros.perception.kernels.points import NO_DEPTH, OUTLIER, SURFACE, UNMATCHED
+from blaze_ros.perception.kernels.points import NO_DEPTH, OUTLIER, SURFACE, UNMATCHED, points_on_rays
 
 MILLIMETRE = 0.001  # m
 BEYOND_RANGE = 1e4  # m, for a pixel that reports +inf: there is nothing as far as the camera sees
@@ -65,7 +65,7 @@ def pixels_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) ->
     if are_missing.any():
         metres[are_missing] = 1.0
         kinds[are_missing] = _kinds_of_holes(metres, are_missing, lens.fx / every)
-    return _rays(lens, *depths.shape, every) * metres.reshape(-1, 1), kinds.ravel()
+    return points_on_rays(_rays(lens, *depths.shape, every), metres.ravel()), kinds.ravel()
 
 
 def check_cloud_unit(points: Floats) -> None:

@@ -20,7 +20,7 @@ from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, VoxelMap
 from blaze_ros.perception.camera_frame import CloudFrame, FaceView, face_views
 from blaze_ros.perception.grid_obstacles import GridObstacles
-from blaze_ros.perception.kernels.carving import CarvingRules, carve
+from blaze_ros.perception.kernels.carving import CarvingRules, carve, freeze_shadows
 from blaze_ros.perception.kernels.grid import HIDDEN, HIDDEN_ONCE, OCCUPIED, TRUSTED, UNKNOWN
 from blaze_ros.perception.kernels.known import KnownGeometry, cells_in_balls, hide_cells
 from blaze_ros.perception.kernels.points import mark_points, occupy_cells, wipe_marks
@@ -307,8 +307,7 @@ class Mapper:
         return hide_cells(data, known, near, state)
 
     def _freeze_shadows(self) -> None:
-        states = self.grid.data.states
-        states += states == HIDDEN_ONCE  # which makes them HIDDEN
+        freeze_shadows(self.grid.data.states)
         self._viewpoint = None
 
     def _note_camera(self, robot: Robot, frame: CloudFrame, view: FaceView) -> None:

@@ -98,6 +98,14 @@ def test_after_a_scan_the_arm_is_back_and_seldom_needs_a_look():
         assert sum(user._arm.planner.plan(judge.joints, goal, link=HAND).success for goal in goals) >= 6
 
 
+@pytest.mark.slow
+def test_a_scan_keeps_above_what_stands_unseen_round_the_base():
+    places = [(0.3, 0), (-0.3, 0), (0, 0.3), (0, -0.3)]
+    bins = [Thing(f"bin_{x}_{y}", "box", (0.24, 0.24, 0.18), transform((x, y, 0.09))) for x, y in places]
+    with filming(python_user, "wrist", TABLE, *bins) as (user, _):
+        assert "looks have shown" in user._arm.scan()
+
+
 @in_both_shells
 def test_a_scan_needs_a_camera_on_the_arm(shell):
     with filming(shell, "fixed", TABLE) as (user, _):

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Bytes1
 from blaze_ros.kernels.vectors import FrameRows, Vec, add, combine, load_frame, norm, sub, to_local
 from blaze_ros.perception.kernels.grid import (
     BLOCK,
@@ -296,3 +297,10 @@ def carve(grid: GridData, known: KnownGeometry, image: RangeImage, rules: Carvin
                 if _is_on_face(face, centre, edge) and _coarse_range(image, FURTHEST_CLEAR, block)[1] >= 0:
                     hidden += _carve_block(grid, known, image, (x, y, z), block, rules)
     return hidden
+
+
+@kernel
+def freeze_shadows(states: Bytes1) -> None:
+    """Make the cells HIDDEN that were hidden only from the newest viewpoint."""
+    for index in range(len(states)):
+        states[index] = HIDDEN if states[index] == HIDDEN_ONCE else states[index]

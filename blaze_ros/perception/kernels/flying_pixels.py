@@ -1,5 +1,7 @@
 """Finding a depth image's flying pixels, which lie between two surfaces at an edge, and its other lone outliers."""
 
+import numpy as np
+
 from blaze_ros.kernels.jit import inlined, kernel
 from blaze_ros.kernels.signatures import Bytes1, Floats2
 from blaze_ros.perception.kernels.points import KNOWN
@@ -24,6 +26,20 @@ def _is_flying(depths: Floats2, row: int, column: int, tolerance: float) -> bool
     return disagreeing >= MIN_DISAGREEING
 
 
+@inlined
+def _count_agreeing(depths: Floats2, row: int, tolerance: float, counts: Bytes1) -> None:
+    """Count how many of the four nearest neighbours share each inner pixel's depth. It has no branch, for speed."""
+    counts[:] = 0
+    if 0 < row < depths.shape[0] - 1:
+        above, own, below = depths[row - 1, 1:], depths[row, 1:], depths[row + 1, 1:]
+        left, right, inner = depths[row], depths[row, 2:], counts[1:]
+        for column in range(len(right)):
+            depth = own[column]
+            band = tolerance * depth
+            upright = int(abs(above[column] - depth) <= band) + int(abs(below[column] - depth) <= band)
+            inner[column] = upright + int(abs(left[column] - depth) <= band) + int(abs(right[column] - depth) <= band)
+
+
 @kernel
 def mark_flying_pixels(depths: Floats2, every: int, tolerance: float, kinds: Bytes1) -> None:
     """Change the kind of each flying pixel to KNOWN, so that it occupies no cell and clears none behind itself.
@@ -34,8 +50,10 @@ def mark_flying_pixels(depths: Floats2, every: int, tolerance: float, kinds: Byt
         kinds: The kinds (N,) of the pixels in `every`-th row and column.
     """
     number = 0
+    counts = np.empty(depths.shape[1], np.uint8)
     for row in range(0, depths.shape[0], every):
+        _count_agreeing(depths, row, tolerance, counts)
         for column in range(0, depths.shape[1], every):
-            if depths[row, column] > 0 and _is_flying(depths, row, column, tolerance):
+            if counts[column] < MIN_AGREEING and depths[row, column] > 0 and _is_flying(depths, row, column, tolerance):
                 kinds[number] = KNOWN
             number += 1

@@ -3,9 +3,9 @@
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Bytes1, Floats2, Floats3, Ints1
+from blaze_ros.kernels.signatures import Bytes1, Floats1, Floats2, Floats3, Ints1
 from blaze_ros.kernels.vectors import dot, load, load_frame, sub, to_parent
-from blaze_ros.model.arrays import Ints
+from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.perception.kernels.grid import (
     APPEARED,
     ENOUGH_POINTS,
@@ -42,6 +42,29 @@ UNMATCHED = 4  # the direction of a pixel that a stereo camera cannot measure. I
 OUTLIER = 5
 LOST_DEPTH = 6  # the direction of a pixel that has stopped giving a depth, which hides even what was seen free
 NO_CELL = -1
+
+
+@kernel
+def points_on_rays(rays: Floats2, depths: Floats1) -> Floats:
+    """The points (N, 3) [m] at some depths (N,) [m], along rays (N, 3) that end at a depth of 1."""
+    points = np.empty_like(rays)
+    for number in range(len(rays)):
+        for axis in range(3):
+            points[number, axis] = rays[number, axis] * depths[number]
+    return points
+
+
+@kernel
+def surfaces_out_of_range(points: Floats2, kinds: Bytes1, nearest: float, furthest: float) -> Ints:
+    """The indices of the SURFACE points (N, 3) whose distance is not above `nearest`, and up to `furthest` [m]."""
+    found = np.empty(len(points), np.int64)
+    count = 0
+    for number in range(len(points)):
+        point = load(points, number)
+        if kinds[number] == SURFACE and not nearest * nearest < dot(point, point) <= furthest * furthest:
+            found[count] = number
+            count += 1
+    return found[:count]
 
 
 @kernel

@@ -23,7 +23,7 @@ from blaze_ros.perception.mapper import ArmCamera
 from blaze_ros.perception.occupancy_grid import OccupancyGrid
 from blaze_ros.perception.workspace import chain_frames, mount_frame, reach_of
 from blaze_ros.planning.caveats import caveats
-from blaze_ros.planning.looking.targets import are_unseen, cells_round, swept_cells
+from blaze_ros.planning.looking.targets import are_unseen, cells_round, low_trusted_cells, swept_cells
 from blaze_ros.planning.looking.views import ViewPlanner
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import REASONS, PlanResult, Status
@@ -165,7 +165,10 @@ class LookSearch:
         raise Refusal(REASONS[result.status], f"{result.message}; {describe_place(place)}, and {why}. {advice}", place)
 
     def _look_at(self, problem: Problem, cells: Ints, motions: Motions, least_fraction: float = 0.0) -> Look | None:
-        """A look at as many as possible of some cells, or None. Views near the postures of `motions` are tried too."""
+        """A look at as many as possible of some cells, or None. Views near the postures of `motions` are tried too.
+
+        It keeps out of the low space that is only trusted, unless one of the `motions` can be cleared no other way.
+        """
         misses = np.array([self._misses[cell] for cell in cells.tolist()], np.int64)
         distances = VIEWING_DISTANCES.take(misses, mode="clip")
         cells = cells[distances > 0]
@@ -174,13 +177,16 @@ class LookSearch:
         targets = np.column_stack([self._grid.centres(cells), distances[distances > 0]])
         near = _arm_postures(problem, motions)
         for camera in self._cameras:
-            planner = ViewPlanner(problem, self._grid, camera, self._rng)
-            views = [view.q for view in planner.best(targets, near) if view.fraction > least_fraction]
-            if look := self._way_to_a_view(problem, views[:TRIED_VIEWS]):
-                (goal,) = look.problem.goals
-                self._expected = cells[planner.visible(goal.joints, targets)]
-                self.count += 1
-                return look
+            low = self._as_obstacles(low_trusted_cells(self._grid, problem, camera.link))
+            careful = replace(problem, scene=replace(problem.scene, obstacles=problem.scene.obstacles + low))
+            for attempt in (careful, problem) if low and motions and not least_fraction else (careful,):
+                planner = ViewPlanner(attempt, self._grid, camera, self._rng)
+                views = [view.q for view in planner.best(targets, near) if view.fraction > least_fraction]
+                if look := self._way_to_a_view(attempt, views[:TRIED_VIEWS]):
+                    (goal,) = look.problem.goals
+                    self._expected = cells[planner.visible(goal.joints, targets)]
+                    self.count += 1
+                    return Look(problem.towards(goal), look.plan)
         return None
 
     def _way_to_a_view(self, problem: Problem, views: list[Floats]) -> Look | None:
