@@ -20,7 +20,8 @@ from blaze_ros.runtime.executor import Executor
 from blaze_ros.runtime.gate import RequestHandle
 from blaze_ros.runtime.trajectory_executor import TrajectoryExecutor
 
-LOOKING_REPLANS = 4  # of a motion, since the map changes as the arm looks
+LOOKING_REPLANS = 10  # of a motion, since the map changes as the arm looks
+ATTEMPTS = 4  # to look and then go to a goal
 # How a motion ends that the map has blocked, and that could not be planned again.
 BLOCKED = (Reason.GOAL_IN_COLLISION, Reason.TIMED_OUT, Reason.INVALID_TRAJECTORY)
 
@@ -62,7 +63,7 @@ class LookExecutor:
 
     async def lead_to(self, source: PlannedMotion, go: Callable[[], Awaitable[None]]) -> None:
         """Look until a source's goal can be planned, and then await `go`, which moves there. Raises Refusal."""
-        for attempts_left in reversed(range(LOOKING_REPLANS)):
+        for attempts_left in reversed(range(ATTEMPTS)):
             snapshot, _, plan = await self._until_planned(source.problem, before_looking=source.keep_posture)
             assert isinstance(plan, PlanResult)
             source.prepared = _certified(plan, snapshot)
@@ -130,8 +131,8 @@ class LookExecutor:
     async def _carry_out(self, look: Look, snapshot: SceneSnapshot) -> None:
         logger.info("Looking at unseen space (look %d)", self.count)
         self._request.on_stage(GoalStage.LOOK)
-        source = PlannedMotion(self._snapshot, lambda _: look.problem)
-        source.prepared = _certified(look.plan, snapshot)
+        source = PlannedMotion(lambda: _avoiding(look, self._snapshot()), lambda _: look.problem)
+        source.prepared = _certified(look.plan, _avoiding(look, snapshot))
         try:
             await self._run(source)
         except Refusal as refusal:
@@ -146,6 +147,11 @@ class LookExecutor:
 
     def _remark(self) -> str:
         return f"; the arm looked {self.count} time{'s' * (self.count > 1)} first" if self.count else ""
+
+
+def _avoiding(look: Look, snapshot: SceneSnapshot) -> SceneSnapshot:
+    """A scene in which a look that is planned again keeps out of the same places."""
+    return snapshot._replace(scene=replace(snapshot.scene, obstacles=snapshot.scene.obstacles + look.avoided))
 
 
 def _certified(plan: PlanResult, snapshot: SceneSnapshot) -> CertifiedMotion:

@@ -100,9 +100,9 @@ def test_after_a_scan_the_arm_is_back_and_seldom_needs_a_look():
 
 @pytest.mark.slow
 def test_a_scan_keeps_above_what_stands_unseen_round_the_base():
-    places = [(0.3, 0), (-0.3, 0), (0, 0.3), (0, -0.3)]
-    bins = [Thing(f"bin_{x}_{y}", "box", (0.24, 0.24, 0.18), transform((x, y, 0.09))) for x, y in places]
-    with filming(python_user, "wrist", TABLE, *bins) as (user, _):
+    places = [(x, y) for x in (-0.28, 0, 0.28) for y in (-0.28, 0, 0.28) if x or y]
+    bins = [Thing(f"bin_{x}_{y}", "box", (0.2, 0.2, 0.18), transform((x, y, 0.09))) for x, y in places]
+    with filming(python_user, "wrist", TABLE, *bins, start=changed(HOME, joint_1=1.0)) as (user, _):
         assert "looks have shown" in user._arm.scan()
 
 

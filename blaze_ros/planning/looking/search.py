@@ -59,10 +59,11 @@ MIN_SURVEY_GAIN = 0.001  # of the targets, for a further look
 
 
 class Look(NamedTuple):
-    """The `problem` of moving to a view, and its certified `plan`."""
+    """The `problem` of moving to a view, its certified `plan`, and further obstacles that it has `avoided`."""
 
     problem: MotionProblem
     plan: PlanResult
+    avoided: tuple[Obstacle, ...] = ()
 
 
 class LookSearch:
@@ -186,7 +187,7 @@ class LookSearch:
                     (goal,) = look.problem.goals
                     self._expected = cells[planner.visible(goal.joints, targets)]
                     self.count += 1
-                    return Look(problem.towards(goal), look.plan)
+                    return Look(problem.towards(goal), look.plan, low if attempt is careful else ())
         return None
 
     def _way_to_a_view(self, problem: Problem, views: list[Floats]) -> Look | None:
