@@ -223,7 +223,10 @@ class Arm:
                 return
 
             task = motion if isinstance(motion, TaskResult) else partial(self._task, motion)
-            runtime.submit(request, partial(TaskExecutor(runtime.manager, request).run, task), wait=wait)
+            executor = TaskExecutor(runtime.manager, request)
+            if isinstance(task, TaskResult) and not wait and runtime.is_idle:
+                runtime.executor.run(executor.check, task)  # a plan that is out of date is refused at the call
+            runtime.submit(request, partial(executor.run, task), wait=wait)
 
     def scan(self) -> str:
         """Survey the surroundings with the camera on the arm, and come back. Returns a message on what was seen."""

@@ -9,7 +9,6 @@ from typing import Any
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import ServoActivity
 from blaze_ros.execution.servo.keys import ServoKeys
-from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.parameters.controller import ControllerParameters
@@ -89,6 +88,11 @@ class LocalRuntime:
             job.result()
         return job
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no motion command is running or queued."""
+        return self._last is None or self._last.done()
+
     def wait(self) -> None:
         """Block until every queued motion command is done, and raise the error of one that has failed."""
         with self._stopping_at_interrupt():
@@ -118,8 +122,8 @@ class LocalRuntime:
         with self.request() as request:
             self.wait()
             self.executor.run(self.manager.wait_for_rest, request)
+            self.executor.call(self._begin_servoing, request)
             self._has_servo = True
-            self.servo_gripper.status = ServoStatus()
             self.manager.servo.keys = keys or self.manager.parameters.keys.moveit_servo
             is_done = False
             try:
@@ -173,6 +177,12 @@ class LocalRuntime:
                 self._failure = self._failure or error
             await self.controller.wait_for_rest()
             raise
+
+    def _begin_servoing(self, request: RequestHandle) -> None:
+        """A new block is a new request, and no stream that has outlived an earlier stop."""
+        request.check()
+        self.manager.servo.release()
+        self.servo_gripper.release()
 
     async def _end_servoing(self, is_done: bool) -> None:
         servo = self.manager.servo

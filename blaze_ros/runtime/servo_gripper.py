@@ -43,7 +43,8 @@ class ServoGripper:
             self.status = invalid(f"{self._stop_cause}; {RELEASE_HINT}")
             return self.status
         if manager.servo.has_lost_arm:
-            return manager.servo.status
+            self.status = manager.servo.status
+            return self.status
         await manager.executor.until(lambda: not (self._request and self._request.is_set()))
         if self._stop_cause or (self._request and goal == self._goal):
             return self.status
@@ -61,6 +62,11 @@ class ServoGripper:
         if cancel and self._request:
             self._request.cancel("the servo was stopped")
         await self._manager.executor.until(lambda: self._request is None)
+
+    def release(self) -> None:
+        """Accept the next position, whatever has stopped an earlier stream."""
+        self.status = ServoStatus()
+        self._stop_cause = ""
 
     def _on_stop(self, cause: str) -> None:
         self._stop_cause = cause

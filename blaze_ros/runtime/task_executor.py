@@ -37,6 +37,12 @@ class TaskExecutor:
         self._label = label
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
 
+    async def check(self, planned: TaskResult) -> None:
+        """Raise Refusal unless a planned task is still safe from where the arm rests. Nothing moves."""
+        q = await self._manager.wait_for_rest(self._request)
+        await self._request.wait_for_scene(self._scene)
+        await self._manager.executor.compute(self._validate, q, planned.actions, cancel=self._request)
+
     async def run(
         self,
         task: Callable[[Floats], Problem] | TaskResult,

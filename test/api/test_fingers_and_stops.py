@@ -199,3 +199,24 @@ def test_fingers_that_close_further_stop_on_what_they_hold(system):
     holding = arm.state.gripper
     arm.grip(0.79)
     assert arm.state.gripper == pytest.approx(holding, abs=0.02)
+
+
+def test_a_new_servo_block_moves_the_fingers_right_after_a_failed_move():
+    with stepped_arm(robot="gen3_2f85") as (arm, _):
+        with arm.servo() as servo:
+            servo.twist((0, 0, 0.01))
+            servo.grip(0.05)
+        with pytest.raises(BlazeError, match="joint_2"):
+            arm.move([0, 3, 0, 0, 0, 0, 0])
+        with arm.servo() as servo:
+            servo.grip(0.3)
+        assert arm.state.gripper == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_planned_pick_of_an_object_that_has_changed_is_refused_at_the_call():
+    with stepped_arm(robot="gen3_2f85") as (arm, _):
+        arm.scene.add("part", (0.45, 0.2, 0.1), box=(0.04, 0.04, 0.05), mass=0.1)
+        task = arm.plan([steps.pick("part")])
+        arm.scene.add("part", (0.45, 0.2, 0.1), box=(0.04, 0.04, 0.05), mass=1.5)
+        with pytest.raises(BlazeError, match=r"weighs 1\.5 kg"):
+            arm.run(task, wait=False)
