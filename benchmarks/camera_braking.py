@@ -88,19 +88,21 @@ def reaction(client, camera, states):
     return began - sent
 
 
-def swing_time(client, camera, images):
-    """The time from sending a swing to its result, over its planned duration, while some images are streamed."""
+def swing_time(client, camera, images, states):
+    """How long the controller takes for a swing, over its planned duration, while some images are streamed."""
     ratios = []
     for goal in (PROBLEM["goal"], PROBLEM["start"]) * 3:
-        began = time.monotonic()
+        states.clear()
         result = client.send(request_for(load_problem(PROBLEM | {"goal": goal}))).get_result_async()
         if images:
             camera.stream(images, until=result.done)
         outcome = client.wait(result).result
         if outcome.error_code.val != MoveItErrorCodes.SUCCESS:
             raise SystemExit(outcome.error_code.message)
+        client.pause(0.2)  # for the states that are still queued
+        moving = [seconds_of(state.header.stamp) for state in states if any(state.reference.velocities)]
         planned = seconds_of(outcome.planned_trajectory.joint_trajectory.points[-1].time_from_start)
-        ratios.append((time.monotonic() - began) / planned)
+        ratios.append((moving[-1] - moving[0]) / planned)
     return np.mean(ratios)
 
 
@@ -131,7 +133,8 @@ def main():
         print(f"median {np.median(times):.1f} ms, worst {times.max():.1f} ms of {ROUNDS}")
         for name, load in (("an idle machine", contextlib.nullcontext()), ("a busy machine", busy_machine())):
             with load:
-                quietly, streaming = (swing_time(client, camera, images) for images in ([], frames(blocking=False)))
+                quietly = swing_time(client, camera, [], states)
+                streaming = swing_time(client, camera, frames(blocking=False), states)
             print(f"on {name}, a motion takes {streaming / quietly:.2f} times as long with the stream")
 
 

@@ -43,6 +43,11 @@ class PlacedRobot(NamedTuple):
     attached: tuple[AttachedObject, ...]
     q: Floats | None
 
+    def with_closed_fingers(self) -> "PlacedRobot":
+        """A copy whose gripper, if it has one, is closed."""
+        gripper = self.robot.gripper
+        return self._replace(robot=self.robot.with_gripper_position(gripper.closed)) if gripper else self
+
     def frames(self) -> Floats:
         """The poses (n + 1, 4, 3) of the base and the joints."""
         frames: Floats = chain_frames(

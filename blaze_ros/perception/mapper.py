@@ -257,7 +257,8 @@ class Mapper:
         if self.watches_all and (self._room_at is None or has_driven or is_new_camera):
             if has_driven:
                 self.grid.assign(self.grid.indices_of(TRUSTED), UNKNOWN)
-            self._known.make_room(spheres, upper_arm_room(arm.robot, link or arm.robot.tool_link, frames))
+            with_closed = np.vstack([spheres, self._known.spheres(arm.with_closed_fingers(), frames)])
+            self._known.make_room(with_closed, upper_arm_room(arm.robot, link or arm.robot.tool_link, frames))
             self._known.give_to(arm.robot, self._objects)
             self._room_at = in_map
         else:

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from support.depth_camera import depth_image
+from support.depth_camera import INTRINSICS, WRIST, depth_image
 from support.gen3 import GEN3, D, changed
 from support.trials.judge import HAND, Judge
 from support.trials.things import Thing, transform
 from support.trials.trial import pointing_down, show_every_state
 from support.trials.users import python_user, ros_user
 
-from blaze_ros import BlazeError, steps
+from blaze_ros import BlazeError, Planner, steps
 
 HOME = GEN3.named_pose("home")
 TABLE = Thing("table", "box", (0.9, 1.8, 0.04), transform((0.7, 0, -0.03)))
@@ -142,3 +142,12 @@ def test_single_frames_never_expire_and_a_closed_camera_is_not_waited_for():
         assert "'spare' has given no usable frame" in user.move(changed(D, joint_1=0.1))
         camera.close()
         assert user.move(changed(D, joint_1=0.1)) is None
+
+
+def test_the_own_room_of_an_arm_with_a_wrist_camera_lets_its_fingers_close():
+    planner = Planner("gen3_2f140")
+    wrist = planner.scene.map.add_camera("wrist", link=WRIST)
+    wrist.add_depth(depth_image(planner.fk(D, WRIST), []), INTRINSICS, D)
+    wrist.close()
+    result = planner.task(D, [steps.grip("closed")])
+    assert result.success, result.message
