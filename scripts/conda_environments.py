@@ -1,7 +1,7 @@
 """The two parts of the tests that need conda-forge.
 
-install           install Gazebo, unless there is one, and Jazzy's libraries; this needs only the standard library
-jazzy-libraries   run the library's tests on the Python and numpy of stock ROS 2 Jazzy
+install           install Gazebo, unless there is one; this needs only the standard library
+jazzy-libraries   install the Python and numpy of stock ROS 2 Jazzy, and run the library's tests on them
 """
 
 import os
@@ -60,9 +60,6 @@ def install() -> None:
         find_gazebo()
     except BlazeError:
         create(default_prefix(), PACKAGES, "the tests that need Gazebo")
-    if create(JAZZY_PREFIX, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
-        run_on_jazzy_libraries("-m", "pip", "install", "-q", "--no-deps", *FROM_PIP)
-        run_on_jazzy_libraries("-c", WARM_UP)
 
 
 def run_on_jazzy_libraries(*arguments: str) -> None:
@@ -71,7 +68,9 @@ def run_on_jazzy_libraries(*arguments: str) -> None:
 
 
 def test_on_jazzy_libraries() -> None:
-    if (JAZZY_PREFIX / STAMP).exists():  # or else `install` has said why not, and has failed in CI
+    if create(JAZZY_PREFIX, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
+        run_on_jazzy_libraries("-m", "pip", "install", "-q", "--no-deps", *FROM_PIP)
+        run_on_jazzy_libraries("-c", WARM_UP)
         run_on_jazzy_libraries("-m", "pytest", "-q", "-p", "no:cacheprovider", "-n", "auto", "-m", "not slow", *LIBRARY)
 
 

@@ -234,6 +234,7 @@ def test_leaving_the_block_brakes_the_arm(error):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_the_example_empties_its_bin():
     example = runpy.run_path(str(package_file("examples/11_bin_picking.py")))
     with stepped_arm(robot=example["ROBOT"]) as (arm, _):

@@ -21,6 +21,7 @@ HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(ARMS))
+@pytest.mark.extended
 def test_the_load_the_offsets_and_the_actuators_are_found(seed, tmp_path, caplog, monkeypatch, record_property):
     rng = np.random.default_rng(seed)
     mass = np.linspace(2.0, 0.2, ARMS)[seed]

@@ -88,6 +88,7 @@ def test_guiding_a_real_arm_is_off_until_it_is_asked_for():
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_guided_arm_follows_15_newtons_stays_once_let_go_and_replays_the_path(record_property):
     with noisy_arm(hand_guiding=True) as (arm, clock):
         physics = clock._world.device.physics

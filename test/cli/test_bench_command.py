@@ -21,6 +21,7 @@ def answer_along(case, trajectory):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_every_study_prints_a_table_and_writes_its_files(tmp_path, monkeypatch):
     monkeypatch.setattr("blaze_ros.bench.peers.task.REPEATS", 2)
     done = CliRunner().invoke(main, ["bench", "--cases", "1", "-o", str(tmp_path / "new")], catch_exceptions=False)

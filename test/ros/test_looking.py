@@ -99,6 +99,7 @@ def test_after_a_scan_the_arm_is_back_and_seldom_needs_a_look():
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_scan_keeps_above_what_stands_unseen_round_the_base():
     places = [(x, y) for x in (-0.28, 0, 0.28) for y in (-0.28, 0, 0.28) if x or y]
     bins = [Thing(f"bin_{x}_{y}", "box", (0.2, 0.2, 0.18), transform((x, y, 0.09))) for x, y in places]

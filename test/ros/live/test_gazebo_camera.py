@@ -45,6 +45,7 @@ def test_an_arm_with_a_gripper_looks_and_then_reaches_into_two_compartments_with
         assert_the_map_is_the_shelf(user)
 
 
+@pytest.mark.extended
 def test_with_the_camera_off_the_same_goal_hits_the_shelf():
     _, upper, lower = stations()
     with running_system("gazebo", start=upper.tolist(), gazebo={"unknown_scene": SHELF}) as user:

@@ -36,6 +36,7 @@ def run_example(user):
         return example.stdout.read().splitlines()
 
 
+@pytest.mark.extended
 def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(installation):
     with running_system("gazebo", robot=ROBOT, replan=True, start="home", gazebo={"real_time_factor": 0.0}) as user:
         assert run_example(user)[-1] == "withdraw"
