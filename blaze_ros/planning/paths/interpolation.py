@@ -9,9 +9,9 @@ import numpy as np
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.vectors import as_frames
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.robot.robot import Robot
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import are_plainly_valid, constraint_fault, torque_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
@@ -98,7 +98,7 @@ class CartesianInterpolator:
 
         The goal must put the tool at the segment's last pose. NaN stands for a joint's position at the start.
         """
-        offsets = joint_offsets(self._world.robot, plain.path[-1], np.where(np.isnan(goal), self._start, goal))
+        offsets = joint_difference(self._world.robot.urdf, np.where(np.isnan(goal), self._start, goal), plain.path[-1])
         path = plain.path + np.outer(self._lengths / self._lengths[-1], offsets)
         scratch = new_scratch(len(self._start))
         for step in range(1, len(path)):
@@ -221,12 +221,6 @@ class CartesianInterpolator:
         """About the seconds that a joint path takes, with more for each place that is cramped."""
         seconds = (np.abs(np.diff(path, axis=0)) / self._world.limits.velocity).max(axis=1)
         return float(seconds @ (1 + CRAMPED_COST * self._lack_of_room(path)[1:] ** 2))
-
-
-def joint_offsets(robot: Robot, q: Floats, goal: Floats) -> Floats:
-    """The way (n,) from joint positions to a goal: the shorter one for a continuous joint, and 0 where it is NaN."""
-    offsets = np.nan_to_num(goal - q)
-    return np.where(robot.urdf.continuous, (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
 
 
 def interpolate(

@@ -10,6 +10,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.trajectory import Trajectory, joined
@@ -17,13 +18,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, time_safe_part
-from blaze_ros.planning.paths.interpolation import (
-    CartesianInterpolator,
-    JointPath,
-    ToolFrame,
-    interpolate,
-    joint_offsets,
-)
+from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame, interpolate
 from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
@@ -179,7 +174,8 @@ def _on_named_turns(q: Floats, problem: MotionProblem) -> Floats:
 
 def _warn_of_other_joints(problem: MotionProblem, end: Floats) -> None:
     """Log it if a Cartesian path to a joint goal ends with the goal's tool pose, but in other joint positions (n,)."""
-    misses = np.abs(joint_offsets(problem.robot, end, problem.goals[0].joints))
+    goal = problem.goals[0].joints
+    misses = np.abs(joint_difference(problem.robot.urdf, np.where(np.isnan(goal), end, goal), end))
     if misses.max() > SAME_JOINTS:
         joint = problem.robot.joint_names[misses.argmax()]
         logger.warning("the tool reaches its goal, but the arm ends with %s %.3g from its goal", joint, misses.max())
