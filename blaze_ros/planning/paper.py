@@ -1,13 +1,13 @@
 """Planning as the BLAZE paper does: from one guess, with fixed weights, each phase up to a given flow time."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from blaze_ros.aghf.curve import BoundaryConditions, basis_of, grid_of
+from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
 from blaze_ros.aghf.paper import (
     Defect,
     Metric,
@@ -23,7 +23,7 @@ from blaze_ros.aghf.terms.custom import CostTerm
 from blaze_ros.aghf.terms.interface import CurveSamples, Term
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.world import World
-from blaze_ros.errors import BlazeError
+from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
@@ -36,6 +36,8 @@ from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
 from blaze_ros.planning.time_scaling.uniform import to_trajectory
 
 DEGREES = range(5, 65)
+PHASE_SETTINGS = ("k_d", "k_obstacle", "k_state", "k_input", "sharpness", "s_max", "tolerance")
+_POSITIVE = doc.number(0, 1e30, above=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,7 @@ class Paper:
         degree, sharpness: The degree of the polynomials, and the sharpness of the penalties' tanh switch.
         s_max, tolerance: The flow time for which each phase runs, and the error allowed in one step.
         phase_1: Whether a first phase makes the curve feasible before its cost is lowered.
+        phase_1_settings: The weights, `sharpness`, `s_max` or `tolerance` that differ in the first phase, by name.
         metric: The second phase's metric: "I", "G", or a function of (q, v) that gives matrices (K, 2n, 2n).
         end_velocity: The joint velocities at the goal [rad/s], or None for rest.
     """
@@ -60,13 +63,14 @@ class Paper:
     s_max: float = 10.0
     tolerance: float = 1e-3
     phase_1: bool = True
+    phase_1_settings: Mapping[str, float] | None = None
     metric: str | Callable[[Floats, Floats], Any] = "I"
     end_velocity: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self) if field.type is float):
             # Kept as floats, since the kernels would compile again for any other type.
-            object.__setattr__(self, name, doc.validate(doc.number(0, 1e30, above=True), getattr(self, name), [name]))
+            object.__setattr__(self, name, doc.validate(_POSITIVE, getattr(self, name), [name]))
         if doc.validate(doc.whole_number, self.degree, ["degree"]) not in DEGREES:
             raise BlazeError(f"degree: must be from {DEGREES[0]} to {DEGREES[-1]}, got {self.degree}")
         if not isinstance(self.phase_1, bool):
@@ -75,6 +79,22 @@ class Paper:
             raise BlazeError(
                 f"metric: expected 'I', 'G' or a function of (q, v), got {doc.describe_value(self.metric)}"
             )
+        if self.phase_1_settings is not None:
+            object.__setattr__(self, "phase_1_settings", _checked_phase_settings(self.phase_1_settings))
+
+
+def _checked_phase_settings(given: object) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise BlazeError(f"phase_1_settings: expected a mapping of names to numbers, got {doc.describe_value(given)}")
+    for name in given:
+        if name not in PHASE_SETTINGS:
+            raise BlazeError(f"phase_1_settings: '{name}' cannot be set by phase; {suggest(str(name), PHASE_SETTINGS)}")
+    return {name: doc.validate(_POSITIVE, value, ["phase_1_settings", name]) for name, value in given.items()}
+
+
+def _for_phase_1(paper: Paper) -> Paper:
+    changes: dict[str, Any] = dict(paper.phase_1_settings or {})
+    return replace(paper, **changes)
 
 
 def check_paper_problem(paper: Paper, problem: MotionProblem) -> None:
@@ -118,41 +138,40 @@ class PaperAttempt:
         points = 2 * points_for(world, seed.path, paper.degree)
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
         first = first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
-        grid = grid_of(paper_basis(paper.degree), points)
-        self._flow = PaperFlow(
-            world.mechanism, grid, to_paper_basis(first, self._tied_grid, grid), sharpness=paper.sharpness
-        )
+        self._grid = grid_of(paper_basis(paper.degree), points)
+        self._seed = to_paper_basis(first, self._tied_grid, self._grid)
 
     def run(self) -> tuple[Trajectory, Measures]:
         """Optimise, and return the trajectory and its measures. Raises NoPlan unless it is certified safe."""
-        flow = self._flow
         world = self._world
-        feasibility = {Defect(): self._paper.k_d} | self._penalties()
-        self._report.curves = {"seed": flow.curve}
+        curve = self._seed
+        self._report.curves = {"seed": curve}
+        penalties = self._penalties()
         if self._paper.phase_1:
-            self._phase(1, feasibility, None)
-        self._phase(2, feasibility | self._costs(), self._metric())
-        self._report.solution = PaperSolution(flow.curve, world.mechanism)
+            paper = _for_phase_1(self._paper)
+            curve = self._phase(1, paper, curve, weights=_feasibility(paper, penalties), metric=None)
+        weights = _feasibility(self._paper, penalties) | self._costs()
+        curve = self._phase(2, self._paper, curve, weights=weights, metric=self._metric())
+        self._report.solution = PaperSolution(curve, world.mechanism)
         with self._budget.spending("certificate"):
             trajectory = to_trajectory(
-                world, from_paper_basis(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid)
+                world, from_paper_basis(curve, self._grid, ends=self._ends, grid=self._tied_grid)
             )
             verdict = certify(world, trajectory, self._budget.check)
         if isinstance(verdict, Fault):
             raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")
         return trajectory, verdict
 
-    def _penalties(self) -> dict[Term, float]:
-        paper = self._paper
-        weights = {CollisionPenalty: paper.k_obstacle, TorquePenalty: paper.k_input}
-        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples, CollisionApproximation())
-        return {
-            term: next((k for kind, k in weights.items() if isinstance(term, kind)), paper.k_state) for term in terms
-        }
+    def _flow(self, paper: Paper, curve: Curve) -> PaperFlow:
+        return PaperFlow(self._world.mechanism, self._grid, curve, sharpness=paper.sharpness)
+
+    def _penalties(self) -> list[Term]:
+        samples = self._flow(self._paper, self._seed).samples
+        return list(objective.constraints(self._world, self._seed.ends, samples, CollisionApproximation()))
 
     def _costs(self) -> dict[Term, float]:
         # The engine's action is a mean over time, and so is each cost with T for its reference.
-        duration = self._flow.curve.duration
+        duration = self._seed.duration
         costs: dict[Term, float] = {CostTerm(cost, duration): cost.weight for cost in self._problem.costs}
         return costs | {EffortCost(duration): 1.0} if self._problem.cost == "effort" else costs
 
@@ -162,16 +181,29 @@ class PaperAttempt:
             return dynamics_metric(self._paper.k_d) if given == "G" else None
         return lambda samples: _checked_metric(given, samples)
 
-    def _phase(self, phase: int, weights: dict[Term, float], metric: Metric | None) -> None:
-        flow = self._flow
+    def _phase(
+        self, phase: int, paper: Paper, curve: Curve, *, weights: dict[Term, float], metric: Metric | None
+    ) -> Curve:
+        """The curve at the end of one phase, which begins at `curve` and has the settings of `paper`."""
+        flow = self._flow(paper, curve)
         report = self._report
         began = report.flow[-1].s if report.flow else 0.0
         with self._budget.spending(f"phase {phase}"):
             flow.weigh(weights, 0.0)
-            for s in itertools.chain([0.0], flow.follow(self._paper.s_max, self._paper.tolerance, metric)):
+            for s in itertools.chain([0.0], flow.follow(paper.s_max, paper.tolerance, metric)):
                 self._budget.check()
                 report.note(FlowStep(1, phase, phase - 1, began + s, flow.curve.duration * flow.action), flow.curve)
         self._report.curves[f"phase {phase}"] = flow.curve
+        return flow.curve
+
+
+def _feasibility(paper: Paper, penalties: Sequence[Term]) -> dict[Term, float]:
+    """The weights of the terms that both phases have: the defect and the penalties."""
+    by_kind = {CollisionPenalty: paper.k_obstacle, TorquePenalty: paper.k_input}
+    weights: dict[Term, float] = {Defect(): paper.k_d}
+    for term in penalties:
+        weights[term] = next((k for kind, k in by_kind.items() if isinstance(term, kind)), paper.k_state)
+    return weights
 
 
 def _checked_metric(function: Callable[[Floats, Floats], Any], samples: CurveSamples) -> Floats:

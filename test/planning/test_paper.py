@@ -41,6 +41,18 @@ def test_it_leaves_an_obstacle_and_its_action_never_rises(keys):
     assert result.measures.effort < 0.8 * checked_plan(make_problem(obstacles=[BALL], duration=3)).measures.effort
 
 
+def test_each_phase_has_its_own_settings():
+    def steps(phase, **options):
+        flow = blaze_ros.plan(problem_for(obstacles=[BALL]), formulation=Paper(degree=8, **options)).report.flow
+        return [(step.s, step.action) for step in flow if step.phase == phase]
+
+    first = {"k_d": 1e3, "k_obstacle": 1e4, "k_state": 1e3, "sharpness": 20, "s_max": 1e-4, "tolerance": 0.02}
+    assert steps(1, s_max=1e-9, phase_1_settings=first) == steps(1, **first)
+    # A first phase that is too short to move the curve leaves the second as it would be alone.
+    after = steps(2, s_max=1e-9, phase_1_settings=first | {"s_max": 1e-30})
+    np.testing.assert_allclose(after, steps(2, s_max=1e-9, phase_1=False), rtol=1e-6, atol=1e-20)
+
+
 def test_both_formulations_agree_as_k_d_grows():
     fast = checked_plan(pendulum()).measures.effort
     results = [blaze_ros.plan(pendulum(), formulation=Paper(k_d=k_d, degree=16, s_max=100)) for k_d in (0.1, 2, 1e3)]
@@ -93,6 +105,10 @@ def test_an_unsafe_steady_state_is_no_success():
         ({}, {"degree": 3}, "degree"),
         ({}, {"metric": "H"}, "metric"),
         ({}, {"metric": lambda q, v: -np.eye(14), **QUICK}, "positive definite"),
+        ({}, {"phase_1_settings": 3}, "phase_1_settings: expected a mapping"),
+        ({}, {"phase_1_settings": {"smax": 1}}, "did you mean 's_max'"),
+        ({}, {"phase_1_settings": {"degree": 8}}, "'degree' cannot be set by phase"),
+        ({}, {"phase_1_settings": {"k_d": -1}}, "phase_1_settings.k_d"),
         ({}, {"end_velocity": [1]}, "end_velocity"),
     ],
 )
