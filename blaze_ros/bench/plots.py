@@ -59,10 +59,14 @@ def _action(axes: Axes, rows: Sequence[Row]) -> None:
 
 
 def _defect(axes: Axes, rows: Sequence[Row]) -> None:
-    weights, errors = np.array([(float(row["solver"]), row["error"]) for row in rows]).T
-    _marks(axes, "measured", [(float(row["solver"]), row["error"], row["paper_fault"]) for row in rows], line="-")
-    axes.plot(weights, errors[0] * np.sqrt(weights[0] / weights), "--", label="the slope of the bound, 1 / √k_d")
-    axes.set(xscale="log", xlabel="k_d", ylabel="largest error in q or v")
+    weights = np.array([float(row["solver"]) for row in rows])
+    errors = np.array([row["open_loop_error"] for row in rows])
+    axes.plot(weights, errors, "o-", label="in open loop")
+    with_feedback = [(float(row["solver"]), row["error"], row["paper_fault"]) for row in rows]
+    _marks(axes, "with feedback, kp = kv = 100", with_feedback, line="-")
+    least_bound = max(errors[np.isfinite(errors)] * np.sqrt(weights[np.isfinite(errors)]), default=np.nan)
+    axes.plot(weights, least_bound / np.sqrt(weights), "--", label="the slope of the bound, 1 / √k_d")
+    axes.set(xscale="log", xlabel="k_d", ylabel="largest error in (q, v)")
 
 
 def _obstacles(axes: Axes, rows: Sequence[Row]) -> None:

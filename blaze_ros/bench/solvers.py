@@ -34,7 +34,7 @@ Solver = Callable[[BenchmarkCase, float], SolverResult]  # with a budget [s]
 
 
 def timed_plan(case: BenchmarkCase, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
-    """The median time [s] to plan and certify a benchmark problem within `budget` [s], and the last result."""
+    """The median CPU time [s] to plan and certify a benchmark problem within `budget` [s], and the last result."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
     guess = None if problem.duration is None else case.guess
     results: list[PlanResult] = []
@@ -46,26 +46,41 @@ def blaze_solver(formulation: Paper | None) -> Solver:
     """This package's planner as a benchmark solver: in the BLAZE paper's formulation, or with None in the fast one."""
 
     def solve(case: BenchmarkCase, budget: float) -> SolverResult:
-        seconds, result = timed_plan(case, budget, formulation)
-        note = result.message
-        if result.success:
-            note = "" if result.report.attempts == 1 else f"seeded again by {result.report.seed}"
-        states = None
-        if result.report.solution:
-            states = np.array(result.report.solution.sample(step_times(case)))
-        elif result.trajectory is not None and case.problem.duration is not None:
-            states = states_along(case, result.trajectory)
-        return SolverResult(seconds, states=states, trajectory=result.trajectory, note=note)
+        return answer_of_plan(case, *timed_plan(case, budget, formulation))
 
     return solve
 
 
-class PeerSolver:
-    """Another planner as a benchmark solver, run in a subprocess by any Python that has it. Only solving is timed."""
+def answer_of_plan(case: BenchmarkCase, seconds: float, result: PlanResult) -> SolverResult:
+    """A result of this package's planner, which took `seconds`, in the form that the benchmark scores."""
+    note = result.message
+    if result.success:
+        note = "" if result.report.attempts == 1 else f"seeded again by {result.report.seed}"
+    states = None
+    if result.report.solution:
+        states = np.array(result.report.solution.sample(step_times(case)))
+    elif result.trajectory is not None and case.problem.duration is not None:
+        states = states_along(case, result.trajectory)
+    return SolverResult(seconds, states=states, trajectory=result.trajectory, note=note)
 
-    def __init__(self, name: str, python: str = sys.executable) -> None:
+
+class PeerSolver:
+    """Another planner as a benchmark solver, run in a subprocess by any Python that has it. Only solving is timed.
+
+    Args:
+        name: One of PEERS.
+        python: The interpreter that has the planner.
+        iterations: The number of iterations after which Aligator stops, or None to let it converge.
+    """
+
+    def __init__(self, name: str, python: str = sys.executable, iterations: int | None = None) -> None:
         self.name = name
         self._python = python
+        self._iterations = iterations
+
+    def stopped_after(self, iterations: int) -> "PeerSolver":
+        """A copy of the solver that returns whatever it has after a number of iterations."""
+        return PeerSolver(self.name, self._python, iterations)
 
     def version(self) -> str:
         """The version of the other planner's library. Raises BlazeError if it cannot run."""
@@ -74,14 +89,16 @@ class PeerSolver:
     def __call__(self, case: BenchmarkCase, budget: float) -> SolverResult:
         """A quick answer that fails the paper's test is solved again on more knots. Only one solve's time counts."""
         answer = self._solve(case, budget, 1)
-        if answer.seconds < QUICK * budget and self.name != "roboplan" and score(case, answer).paper_fault:
+        may_refine = self.name != "roboplan" and self._iterations is None
+        if may_refine and answer.seconds < QUICK * budget and score(case, answer).paper_fault:
             finer = self._solve(case, budget, FINER)
             return answer if score(case, finer).paper_fault else finer
         return answer
 
     def _solve(self, case: BenchmarkCase, budget: float, fineness: int) -> SolverResult:
+        options = {"budget": budget, "fineness": fineness, "iterations": self._iterations}
         try:
-            given = self._run(export_case(case) | {"budget": budget, "fineness": fineness}, budget + SETUP_TIMEOUT)
+            given = self._run(export_case(case) | options, budget + SETUP_TIMEOUT)
         except subprocess.TimeoutExpired:
             given = {"seconds": budget, "note": "out of time"}
         except BlazeError as error:

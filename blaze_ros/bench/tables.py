@@ -3,7 +3,7 @@
 import csv
 import io
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,15 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 def as_markdown(study: str, rows: Sequence[Row]) -> str:
     """The Markdown tables that summarise the result rows of the benchmark study of that name."""
-    special = {"hard": [_by_family], "scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}
+    special: dict[str, list[Callable[[Sequence[Row]], list[dict[str, str]]]]] = {
+        "hard": [_by_family],
+        "scaling": [_by_case],
+        "boxes": [_summary, _by_case],
+        "early": [_all_answers],
+        "action": [_actions],
+        "defect": [_errors],
+        "phase1": [_phases],
+    }
     tables = special.get(study, [_summary])
     return "\n\n".join(_markdown(table(rows)) for table in tables)
 
@@ -48,11 +56,15 @@ def _median(values: Sequence[float], form: str) -> str:
     return format(np.median(finite), form) if finite else "–"
 
 
-def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
-    """Medians. Ratios are to the first solver on the same case; efforts count where the paper's test is passed."""
+def _summary(rows: Sequence[Row], reference: str = "") -> list[dict[str, str]]:
+    """Medians. Ratios are to the first solver on the same case; efforts count where the paper's test is passed.
+
+    `reference` is what the headings call the first solver, if not by its name.
+    """
     lines = []
     by_solver = grouped(rows, "solver")
     first, references = next(iter(by_solver.items()))
+    first = reference or first
     for solver, own in by_solver.items():
         pairs = list(zip(own, references, strict=False))
         passed = [(row, other) for row, other in pairs if not row["paper_fault"] and not other["paper_fault"]]
@@ -64,11 +76,45 @@ def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
             f"time / {first}": _median([row["seconds"] / other["seconds"] for row, other in pairs], ",.2f"),
             "effort": _median([row["effort"] for row in own if not row["paper_fault"]], ".1f"),
             f"effort / {first}": _median([row["effort"] / other["effort"] for row, other in passed], ".3f"),
-            "tracking error": _median([row["error"] for row in own], ".2g"),
+            "error with feedback": _median([row["error"] for row in own], ".2g"),
         }
         if "megabytes" in own[-1]:
             line["peak MB"] = f"{own[-1]['megabytes']:.0f}"
         lines.append(line)
+    return lines
+
+
+def _all_answers(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """Medians as in `_summary`, but the effort of an answer counts even if it fails the paper's test."""
+    by_solver = grouped(rows, "solver")
+    first, references = next(iter(by_solver.items()))
+    lines = _summary(rows)
+    for line, own in zip(lines, by_solver.values(), strict=True):
+        ratios = [row["effort"] / other["effort"] for row, other in zip(own, references, strict=True)]
+        line["effort"] = _median([row["effort"] for row in own], ".1f")
+        line[f"effort / {first}"] = _median(ratios, ".3f")
+    return lines
+
+
+def _errors(rows: Sequence[Row]) -> list[dict[str, str]]:
+    return [
+        {
+            "k_d": row["solver"],
+            "error in open loop": f"{row['open_loop_error']:.2g}",
+            "error with feedback": f"{row['error']:.2g}",
+            "paper's test": row["paper_fault"][:24] or "passed",
+        }
+        for row in rows
+    ]
+
+
+def _phases(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """Medians for each family of scenes. Ratios are to the solve with Phase 1 on the same case."""
+    lines = []
+    for family in grouped(rows, "family").values():
+        for line, own in zip(_summary(family, "with Phase 1"), grouped(family, "solver").values(), strict=True):
+            steps = {f"steps in Phase {n}": _median([row[f"phase_{n}_steps"] for row in own], ".0f") for n in (1, 2)}
+            lines.append(line | steps)
     return lines
 
 

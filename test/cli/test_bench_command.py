@@ -10,9 +10,13 @@ from support import reference
 
 import blaze_ros
 from blaze_ros.bench import scenes
+from blaze_ros.bench.open_loop import open_loop_error
+from blaze_ros.bench.paper_settings import FOR_SPHERES
 from blaze_ros.bench.peer_export import export_case
 from blaze_ros.bench.scoring import SolverResult, score, states_along
-from blaze_ros.bench.studies import STUDIES
+from blaze_ros.bench.solvers import PeerSolver
+from blaze_ros.bench.studies import STUDIES, Studies
+from blaze_ros.bench.tables import as_markdown
 from blaze_ros.cli import main
 
 
@@ -78,6 +82,50 @@ def test_the_papers_test_fails_each_kind_of_bad_answer():
         assert (score(tighter, good).paper_fault, score(tighter, good).certificate_fault) == (kind, kind)
     slow = next(case for case in scenes.spheres() if "velocity" not in reference.faults(case.problem, case.guess))
     assert score(slow, answer_along(slow, slow.guess)).paper_fault == "collision"
+
+
+def test_the_open_loop_error_is_what_a_wrong_torque_does_without_feedback():
+    case = scenes.scaling()[0]
+    hanging = case.ends[0]
+    holding, pushing = case.world().mechanism.torques(np.tile(hanging, (1, 2)), np.zeros((1, 2)), np.eye(2)[1:])[0]
+    frequency = np.sqrt(
+        case.world().mechanism.torques(hanging[None] + 1e-6, *np.zeros((2, 1, 1)))[0, 0] / 1e-6 / pushing
+    )
+
+    def at_rest_under(torque):
+        return lambda times: tuple(np.full((len(times), 1), value) for value in (hanging[0], 0.0, torque))
+
+    assert open_loop_error(case, at_rest_under(holding)) < 1e-9
+    # A small torque swings the rod as q = A·(1 − cos ωt), where A·ω² is the first acceleration.
+    angles = frequency * np.linspace(0, case.problem.duration, 3001)
+    expected = 1e-3 / frequency**2 * np.hypot(1 - np.cos(angles), frequency * np.sin(angles)).max()
+    assert open_loop_error(case, at_rest_under(1e-3 * pushing)) == pytest.approx(expected, rel=1e-3)
+    assert open_loop_error(case, at_rest_under(1e5 * pushing)) == np.inf
+
+
+def test_the_open_loop_error_falls_at_least_as_fast_as_the_papers_bound():
+    case = scenes.scaling()[5]
+    plans = (blaze_ros.plan(case.problem, formulation=replace(FOR_SPHERES, k_d=k_d)) for k_d in (1e10, 1e12))
+    loose, tight = (open_loop_error(case, result.report.solution.sample) for result in plans)
+    assert tight < loose / 10 < 0.1
+
+
+def test_aligator_is_stopped_early_once_and_its_failed_answers_count(monkeypatch):
+    case = scenes.spheres()[0]
+    times = np.linspace(0, 2, 21)
+    asked = []
+
+    def return_the_guess(self, task, timeout):
+        asked.append((task["iterations"], task["fineness"]))
+        return {"seconds": 0.1, "times": times, **dict(zip("qva", case.guess.sample(times), strict=True))}
+
+    monkeypatch.setattr(PeerSolver, "_run", return_the_guess)
+    monkeypatch.setattr("blaze_ros.bench.peers.task.REPEATS", 1)
+    rows = list(Studies({"aligator": PeerSolver("aligator")}, max_cases=1).early())
+    assert asked == [(1, 1), (3, 1), (10, 1), (30, 1)]
+    last_line = as_markdown("early", rows).splitlines()[-1]
+    assert "0 of 1" in last_line
+    assert f"{rows[-1]['effort'] / rows[0]['effort']:.3f}" in last_line
 
 
 def test_a_peers_capsules_contain_the_links():

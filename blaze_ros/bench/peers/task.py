@@ -42,6 +42,7 @@ class PeerProblem:
         self.budget = given["budget"]
         self.obstacles = given["obstacles"]
         self.fineness = given["fineness"]  # by which the peer multiplies its usual number of knots
+        self.iterations = given["iterations"]  # after which the peer stops, or None to let it converge
         self.start, self.goal = np.array(given["ends"])
         self.torque = np.array(given["torque"])
         still = np.zeros(self.model.nv)
@@ -80,12 +81,12 @@ class PeerProblem:
 
 
 def median_seconds(solve: Callable[[], object]) -> float:
-    """The median run time [s] of a function, which is called until REPEATS calls or REPEAT_TIME are used up."""
+    """The median CPU time [s] of a function, which is called until REPEATS calls or REPEAT_TIME are used up."""
     times: list[float] = []
     while len(times) < REPEATS and sum(times) < REPEAT_TIME:
-        began = time.perf_counter()
+        began = time.process_time()
         solve()
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
     return float(np.median(times))
 
 

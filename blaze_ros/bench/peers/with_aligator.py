@@ -78,14 +78,14 @@ def solve(task: PeerProblem) -> dict[str, Any]:
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem = _problem(task, len(times) - 1)
     q, v, _, u = task.guess(times)
-    solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MAX_ITERATIONS)
+    solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=task.iterations or MAX_ITERATIONS)
     solver.rollout_type = aligator.ROLLOUT_NONLINEAR
     solver.sa_strategy = aligator.SA_LINESEARCH_NONMONOTONE
     solver.setup(problem)
     solver.registerCallback("deadline", _Deadline(solver, task.budget))
-    began = time.perf_counter()
+    began = time.process_time()
     solver.run(problem, list(np.hstack([q, v])), list(u[:-1]))
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     results = solver.results
     q, v = np.hsplit(np.array(results.xs.tolist()), 2)
     note = f"{'converged' if results.conv else 'stopped'} after {results.num_iters} iterations"
