@@ -45,7 +45,7 @@ def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged
         page.get_by_role("slider").last.press("Home")
         page.get_by_text("Step 0: Phase 1").wait_for()
 
-        page.get_by_role("button", name="Reset to the files").click()
+        browser.press(page, "Reset to the files as they are")
         verdict.wait_for()
 
 
@@ -73,15 +73,22 @@ def test_a_box_takes_what_is_typed_key_by_key_and_saving_again_keeps_the_first_f
         browser.type_in(y, "Enter", text="-.05")
         assert_goal("0.300, -0.050, 0.400")
 
-        page.get_by_text("Save", exact=True).click()
-        page.get_by_role("button", name="Save the problem").click()
+        browser.click(page.get_by_text("Save", exact=True))
+        browser.press(page, "Save the problem", delay=300)  # ms, for longer than the folder takes to open
         page.get_by_text("Wrote").wait_for()
         saved = tmp_path / "reach_edited.yaml"
         assert yaml.safe_load(saved.read_text())["goal"]["pose"]["position"] == [0.3, -0.05, 0.4]
         saved.write_text("# mine")
-        page.get_by_role("button", name="Save the problem").click()
+        browser.press(page, "Save the problem")
         page.get_by_text("is there already").wait_for()
         assert saved.read_text() == "# mine"
+
+        x.evaluate("box => box.scrollIntoView()")
+        place = x.bounding_box()["y"]
+        browser.type_in(x, "Enter", text="5")
+        page.get_by_text("No plan").wait_for(state="attached")
+        page.get_by_text("Against the limits").wait_for(state="detached")
+        assert x.bounding_box()["y"] == place
 
 
 def test_only_the_pages_own_origin_is_served():

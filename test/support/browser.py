@@ -40,6 +40,15 @@ DRAW_ONE_FRAME = """async () => {
   await new Promise(requestAnimationFrame);
   window.drawing = false;
 }"""
+# A folder or a dialog that opens stands still for some frames before it slides into place, clipped or transparent.
+# Playwright takes that for rest, and the button would move between the press and the release of the mouse.
+HAS_ARRIVED = """element => {
+  for (let box = element.parentElement; box; box = box.parentElement) {
+    const isClipped = box.style.overflow === "hidden" && box.style.height.endsWith("px");
+    if (isClipped || getComputedStyle(box).opacity !== "1") return false;
+  }
+  return !document.getAnimations().some(animation => animation instanceof CSSTransition);
+}"""
 WIDTH = 900
 HEIGHT = 600
 SCENE = {"x": 0, "y": 0, "width": 500, "height": HEIGHT}  # beside the panel
@@ -126,6 +135,17 @@ def drag_handle(page, right, down):
     page.mouse.down()
     page.mouse.move(x + right, y + down)
     page.mouse.up()
+
+
+def click(control, **options):
+    """Click a control of the panel or of a dialog, once what holds it has finished opening."""
+    control.wait_for()
+    control.page.wait_for_function(HAS_ARRIVED, arg=control.element_handle(), polling=20)
+    control.click(**options)
+
+
+def press(page, name, **options):
+    click(page.get_by_role("button", name=name, exact=True), **options)
 
 
 def row(page, name):

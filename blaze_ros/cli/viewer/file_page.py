@@ -88,6 +88,7 @@ class FilePage:
         self._saving = SavePanel(gui, draft)
         self._rows = gui.add_html("")
         self._charts = Charts(gui)
+        gui.add_html(panel.SPACER)
         self._unlabelled = ""
         self._answered: tuple[EditedProblem, PageContent] | None = None
         self._show_draft(scene_has_changed=True)

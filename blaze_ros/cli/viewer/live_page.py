@@ -75,6 +75,7 @@ class LivePage:
         self._speed.on_update(lambda _: self._callbacks.put(self._on_speed))
         self._playback = Playback(gui, self._scene.place_ghost)
         self._rows = gui.add_html("")
+        gui.add_html(panel.SPACER)
         self._scene.measure((link.status["joints"] or {}) if isinstance(link.status, dict) else {})
         self._put_goal_back()
         aim_camera(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])

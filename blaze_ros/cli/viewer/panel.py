@@ -7,6 +7,8 @@ from enum import Enum
 import viser
 
 TEXT = "font-size: 13px; overflow-wrap: anywhere"
+# The end of the panel. Without it, a scrolled panel would shift its buttons whenever the tables below them shrink.
+SPACER = '<div style="height: 100vh"></div>'
 
 
 class BannerStyle(Enum):
@@ -47,4 +49,5 @@ def table(rows: Mapping[str, str]) -> str:
 
 def line(text: str) -> str:
     """The HTML of one line of text for the viewer's panel, which keeps its height while it is empty."""
-    return f'<div style="margin: 0 12px 6px; min-height: 19px; {TEXT}">{html.escape(text)}</div>'
+    box = "margin: 0 12px 6px; min-height: 19px; line-height: 19px"
+    return f'<div style="{box}; {TEXT}">{html.escape(text)}</div>'

@@ -148,9 +148,6 @@ def test_with_nothing_running_it_says_how_to_start(command, monkeypatch):
 
 @pytest.mark.browser
 def test_the_live_view_drags_executes_stops_and_resets(user):
-    def press(name):
-        page.get_by_role("button", name=name, exact=True).click()
-
     def assert_agreeing(name):
         (line,) = (line for line in blaze(user.namespace, "status").stdout.splitlines() if line.startswith(name))
         browser.row(page, name).filter(has_text=line.removeprefix(name).strip()).wait_for()
@@ -167,7 +164,7 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         browser.drag_handle(page, 20, 20)
         page.get_by_text("Planned and certified").wait_for()
         assert page.get_by_role("checkbox").is_enabled()
-        press("Execute")
+        browser.press(page, "Execute")
         page.get_by_text("✔ Arrived").wait_for()
         assert np.linalg.norm(tool_position(user.position()) - before) > 0.005
         assert_agreeing("tool")
@@ -176,9 +173,9 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         y = page.locator("input[inputmode=decimal]").nth(1)
         browser.type_in(y, "Enter", text="0.25")
         page.get_by_text("Planned and certified").wait_for()
-        press("Execute")
+        browser.press(page, "Execute")
         user.until_moving(0.02)
-        press("Stop")
+        browser.press(page, "Stop")
         page.get_by_text("Stopped: the arm is at rest").wait_for()
         user.assert_holding()
         assert tool_position(user.position())[1] < 0.24
@@ -190,6 +187,6 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         user.follow(waypoints((4.0, changed(user.position(), joint_1=STOP_AT + 0.5))))
         page.get_by_text("Fault: the position error of").wait_for()
         assert_agreeing("fault")
-        press("Reset the fault")
+        browser.press(page, "Reset the fault")
         page.get_by_text("The simulated arm: holding").wait_for()
         assert status(user)["fault"] is None
