@@ -125,6 +125,32 @@ def test_an_early_choice_of_joints_does_not_doom_a_later_line(bare):
     assert np.abs(whole.actions[0].trajectory.positions[-1] - greedy).max() > 0.3
 
 
+def test_a_choice_of_joints_is_revised_after_a_move_that_leaves_them_alone(bare):
+    between = steps.move(bare.fk([0.5, *DOWN[1:]], "shoulder_link"), link="shoulder_link")
+    limited = blaze_ros.Planner(settings={"limits": {"lower": {"joint_7": -2.0}, "upper": {"joint_7": 2.0}}})
+    goal = bare.fk([0.3, *DOWN[1:6], 1.5])
+    turn = steps.line([{"rpy": (0, 0, angle)} for angle in (-1, -2, -3)], frame="tool")
+    greedy = limited.plan(DOWN, goal).trajectory.positions[-1]
+    assert limited.task(greedy, [between, turn]).failed_step == 1
+    whole = checked(limited.task(DOWN, [steps.move(goal), between, turn]))
+    assert np.abs(whole.actions[0].trajectory.positions[-1] - greedy).max() > 0.3
+
+
+def test_one_arms_choice_of_joints_is_revised_after_the_other_arm_has_moved():
+    planner = blaze_ros.Planner("gen3_dual", settings={"time_budget": 30})
+    planner.scene.add("rod", pose((0.45, 0, 0.35), rpy=(pi / 2, 0, 0)), cylinder=(0.015, 0.22))
+    left, right = "left_end_effector_link", "right_end_effector_link"
+    ends = {left: pose((0.45, 0.12, 0.35), rpy=(pi / 2, 0, 0)), right: pose((0.45, -0.12, 0.35), rpy=(-pi / 2, 0, 0))}
+    task = []
+    for link, end in ends.items():
+        task += [steps.move(end @ pose((0, 0, -0.05)), link=link), steps.line(end, link=link)]
+    result = planner.task("home", [*task, steps.line({"position": (0, 0, -0.1)}, frame="tool", link=left)])
+    assert result.success, result.message
+    last = result.actions[-1].trajectory.positions[-1]
+    np.testing.assert_allclose(planner.fk(last, left), ends[left] @ pose((0, 0, -0.1)), atol=1e-3)
+    np.testing.assert_allclose(planner.fk(last, right), ends[right], atol=1e-3)
+
+
 def test_the_first_grasp_is_taken_with_which_the_whole_task_works():
     planner = cube_planner()
     for side in (-1, 1):

@@ -7,6 +7,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points, pose_from
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.planning.motion_request import MotionRequest
 from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.paths.relative import poses_in_base
@@ -42,6 +43,25 @@ def lay_out(step: Line | Arc | PathToGoal, problem: Problem) -> StepPath:
         polyline = Polyline([start, *poses_in_base(step.poses, step.frame, start)])
         segments = polyline.segments(step.tolerance, MAX_STEP_LENGTH)
     return StepPath(step.constrain(problem), tool, segments, CartesianLimits(step.speed))
+
+
+def path_link(step: Line | Arc | PathToGoal, problem: Problem) -> str | None:
+    """The link whose pose at a problem's start decides a step's path, or None if other joints may decide it too."""
+    if not isinstance(step, PathToGoal):
+        return step.link or problem.robot.tool_link
+    target = step.goal.motion_from(problem).goals[0].target
+    if target is None:
+        return None
+    links = reference_links(step.goal) + ([step.arc_point[0]] if step.arc_point else [])
+    urdf = problem.robot.urdf
+    return target.link if {urdf.link(link).joint for link in links} <= {0, urdf.link(target.link).joint} else None
+
+
+def reference_links(request: MotionRequest) -> list[str]:
+    """The links in whose frames a request's goals are given, as those stand when its motion begins."""
+    regions = [region.parent for goal in request.goals for region in goal.regions]
+    orientations = [orientation.parent for goal in request.goals for orientation in goal.orientations]
+    return [link for link in regions + orientations if link]
 
 
 def path_of(step: Line, problem: Problem) -> CartesianPath:

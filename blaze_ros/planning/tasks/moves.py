@@ -13,6 +13,7 @@ from blaze_ros.dynamics.links import Link
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
+from blaze_ros.model.scene.shapes import Primitive
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
@@ -25,8 +26,16 @@ from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
 from blaze_ros.planning.tasks.actions import MoveAction
 from blaze_ros.planning.tasks.attachments import allow_resting, ignore_objects, resting_at
-from blaze_ros.planning.tasks.candidates import Candidate, DeadEnd, Dependency, StepContext, StepFailure
-from blaze_ros.planning.tasks.layout import lay_out
+from blaze_ros.planning.tasks.candidates import (
+    Candidate,
+    DeadEnd,
+    Dependency,
+    JointNames,
+    StepContext,
+    StepFailure,
+    TaskState,
+)
+from blaze_ros.planning.tasks.layout import lay_out, path_link, reference_links
 from blaze_ros.planning.tasks.steps import Arc, Line, Move, PathToGoal
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
@@ -36,6 +45,7 @@ MAX_SOLUTIONS = 24
 SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
 STRAIGHT_POINTS = 25
 SAME_JOINTS = 1e-3  # rad or m
+SAME_POSE = 0.01  # m and rad; a goal with wider tolerances leaves a choice of poses
 
 logger = logging.getLogger("blaze_ros")
 
@@ -44,9 +54,10 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
     """Candidate plans for a move step: the planner's own choice, then other joint positions that meet the goal."""
     problem = step.constrain(context.state.problem)
     asked = problem.towards(step.goal) if isinstance(step.goal, Goal) else step.goal.motion_from(problem)
-    goal = context.state.chosen_by(context.number)
-    if not all(map(_fixes_the_tool, asked.goals)):
-        goal = replace(goal, tool_dependencies=goal.joint_dependencies)
+    link = _posed_link(asked)
+    references = [] if isinstance(step.goal, Goal) else reference_links(step.goal)
+    also = context.goal_dependencies(asked).union(*map(context.state.dependencies_of_pose, references))
+    goal = context.state.chosen_by(context.number, _chosen_joints(context.state, asked), posed_link=link, also=also)
     at_start = context.resting_at(context.state.q)
     released = context.released_next
     tried: list[Floats] = []
@@ -57,10 +68,10 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
         try:
             trajectory = straight_move(context, motion, step.limits) if step.straight else free_move(context, motion)
         except NoPlan as error:
-            return context.failure(error, goal)
+            return context.failure(error, goal, link)
         tried.append(trajectory.positions[-1])
         action = MoveAction((context.number,), asked, trajectory, resting, _tool_of(asked), step.limits)
-        return Candidate([_with_blend(action, step.blend)], goal.moved_to(tried[-1]))
+        return Candidate([_with_blend(action, step.blend)], goal.after_motion(tried[-1], link))
 
     if not (step.straight or released):
         yield candidate_to(None)
@@ -71,7 +82,7 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
             if all(np.abs(q - other).max() > DISTINCT for other in tried):
                 yield candidate_to(_on_named_turns(q, asked) if step.straight else q)
     except NoPlan as error:
-        yield context.failure(error, goal)
+        yield context.failure(error, goal, link)
 
 
 def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candidate:
@@ -86,15 +97,17 @@ def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candi
     problem = allow_resting(asked, resting)
     paths = paths_along(problem, tool, segments, budget)
     world = world_for(problem)
-    if isinstance(step, PathToGoal) and isinstance(asked, MotionProblem) and asked.goals[0].target is None and paths:
+    joint_goal = _joint_goal(step, asked)
+    if joint_goal is not None and paths:
         interpolator = CartesianInterpolator(world, tool, segments[0], context.state.q, budget)
-        paths = [interpolator.ending_at(asked.goals[0].joints, paths[0]) or paths[0]]
+        paths = [interpolator.ending_at(joint_goal, paths[0]) or paths[0]]
     parts = [timed_whole(world, *part, limits, budget) for part in zip(segments, paths, strict=True)]
     trajectory = joined([standstill(world, context.state.q), *parts])
-    if isinstance(step, PathToGoal) and isinstance(asked, MotionProblem):
-        _warn_of_other_joints(asked, trajectory.positions[-1])
+    if joint_goal is not None:
+        _warn_of_other_joints(asked, joint_goal, trajectory.positions[-1])
     action = MoveAction((context.number,), asked, trajectory, resting, tool, limits)
-    return Candidate([_with_blend(action, step.blend)], context.state.moved_to(trajectory.positions[-1]))
+    after = context.state.after_motion(trajectory.positions[-1], path_link(step, context.state.problem))
+    return Candidate([_with_blend(action, step.blend)], after)
 
 
 def solutions(problem: MotionProblem, budget: Budget, most: int = MAX_SOLUTIONS) -> Iterator[Floats]:
@@ -172,9 +185,15 @@ def _on_named_turns(q: Floats, problem: MotionProblem) -> Floats:
     return np.where(problem.robot.urdf.continuous & np.isfinite(named), named, q)
 
 
-def _warn_of_other_joints(problem: MotionProblem, end: Floats) -> None:
-    """Log it if a Cartesian path to a joint goal ends with the goal's tool pose, but in other joint positions (n,)."""
-    goal = problem.goals[0].joints
+def _joint_goal(step: Line | Arc | PathToGoal, problem: Problem) -> Floats | None:
+    """The joint positions (n,) that a Cartesian step is to end at, or None if its goal is a pose."""
+    if isinstance(step, PathToGoal) and isinstance(problem, MotionProblem) and problem.goals[0].target is None:
+        return problem.goals[0].joints
+    return None
+
+
+def _warn_of_other_joints(problem: Problem, goal: Floats, end: Floats) -> None:
+    """Log it if a Cartesian path to a joint `goal` (n,) reaches its tool pose at other joint positions `end` (n,)."""
     misses = np.abs(joint_difference(problem.robot.urdf, np.where(np.isnan(goal), end, goal), end))
     if misses.max() > SAME_JOINTS:
         joint = problem.robot.joint_names[misses.argmax()]
@@ -192,9 +211,25 @@ def _check_whole(segment: CartesianSegment, path: JointPath) -> None:
         raise StepFailure(status, describe_end(segment, path), depends)
 
 
-def _fixes_the_tool(goal: Goal) -> bool:
-    target = goal.target
-    return not goal.leaves_a_choice if target is None else target.position is not None and target.rotation is not None
+def _posed_link(problem: MotionProblem) -> str | None:
+    """The link whose whole pose a problem's only goal prescribes, if there is one."""
+    target = problem.goals[0].target
+    if len(problem.goals) > 1 or target is None or target.position is None or target.rotation is None:
+        return None
+    region = target.region.shape if target.region else None
+    extents = region.half_extents if isinstance(region, Primitive) else ()
+    return target.link if max(*target.angles, *extents) <= SAME_POSE else None
+
+
+def _chosen_joints(state: TaskState, problem: MotionProblem) -> JointNames:
+    """The joints that every goal of a problem sends elsewhere, or that move its link. Others stay if they can."""
+    names = problem.robot.joint_names
+    start = problem.start.position
+    chosen = frozenset(itertools.compress(names, ~problem.robot.locked_joints))
+    for goal in problem.goals:
+        named = frozenset(itertools.compress(names, np.isfinite(goal.joints) & (goal.joints != start)))
+        chosen &= named | state.chain_of(goal.target.link) if goal.target else named
+    return chosen
 
 
 def _tool_of(problem: MotionProblem) -> ToolFrame:

@@ -29,6 +29,7 @@ from blaze_ros.planning.tasks.attachments import (
 from blaze_ros.planning.tasks.candidates import (
     Candidate,
     CandidatesByPose,
+    Choice,
     DeadEnd,
     Dependency,
     StepContext,
@@ -62,7 +63,7 @@ def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candida
     """The only candidate plan for a task's attach step, at index `number`. The object keeps its pose."""
     scene = state.problem.scene
     attaching = AttachAction((number,), state.q, step, solids=obstacle_named(scene, step.name).solids)
-    dependencies = state.tool_dependencies | state.dependencies_of(step.name)
+    dependencies = state.dependencies_of_pose(step.link) | state.dependencies_of(step.name)
     scene = with_attached(scene, state.problem.robot.urdf, state.q, step)
     return Candidate([attaching], state.with_scene(scene, step.name, dependencies))
 
@@ -70,7 +71,8 @@ def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candida
 def detach_candidate(number: int, state: TaskState, step: Detach) -> Candidate:
     """The only candidate plan for a task's detach step, at index `number`. The object keeps its pose."""
     scene = with_detached(state.problem.scene, state.problem.robot.urdf, state.q, step.name)
-    dependencies = state.tool_dependencies | state.dependencies_of(step.name)
+    link = attached_named(state.problem.scene, step.name).link
+    dependencies = state.dependencies_of_pose(link) | state.dependencies_of(step.name)
     return Candidate([DetachAction((number,), state.q, step.name)], state.with_scene(scene, step.name, dependencies))
 
 
@@ -92,8 +94,7 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
         attached = attach_candidate(number, closed.after, step)
         return Candidate(closed.actions + attached.actions, attached.after)
 
-    goal = opened.after.chosen_by(number)
-    search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, goal=goal, use_gripper=take)
+    search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, use_gripper=take)
     for choice, grasp in enumerate(step.grasps):
         approach = _travel(step.approach, grasp[:3, 2])
         found = search.candidates(choice, grasp, approach, _travel(step.retreat, context.task.settings.up))
@@ -109,7 +110,7 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     """Candidate plans for a place step, pose by pose: lower the object, open the fingers, and retreat."""
     number = context.number
     item = attached_named(context.state.problem.scene, step.name)
-    own = context.state.chosen_by(number).tool_dependencies
+    own = frozenset({Choice(number, is_of_joints=False)})
 
     def let_go(state: TaskState) -> Candidate:
         opened = grip_candidate(number, state, Grip(step.opening))
@@ -117,8 +118,7 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
         after = detached.after.with_scene(detached.after.problem.scene, step.name, own)  # however it was grasped
         return Candidate(opened.actions + detached.actions, after)
 
-    goal = context.state.chosen_by(number, also=context.state.dependencies_of(step.name))
-    search = _PoseSearch(context, step, link=item.link, goal=goal, use_gripper=let_go)
+    search = _PoseSearch(context, step, link=item.link, use_gripper=let_go)
     for choice, place in enumerate(step.at):
         pose = place @ invert(item.solids[0].pose)
         approach = _travel(step.approach, -context.task.settings.up)
@@ -141,7 +141,7 @@ def _travel(given: float | Floats, direction: Floats) -> Floats:
 
 
 class _PoseSearch:
-    """The ways of a pick or a place. `goal` has the choices behind them, and `use_gripper` is done at the pose."""
+    """The ways of a pick or a place with a `link`. `use_gripper` is done at the pose."""
 
     def __init__(
         self,
@@ -149,18 +149,19 @@ class _PoseSearch:
         step: Pick | Place,
         *,
         link: str,
-        goal: TaskState,
         use_gripper: Callable[[TaskState], Candidate],
     ) -> None:
         self._context = context
         self._asked = step.constrain(context.state.problem)
         self._tool = ToolFrame(link)
-        self._goal = goal
         self._use_gripper = use_gripper
         self._key, poses = ("grasps", step.grasps) if isinstance(step, Pick) else ("at", step.at)
         self._max_solutions = max(moves.MAX_SOLUTIONS // len(poses), MIN_SOLUTIONS)
         released = [step.name] if isinstance(step, Place) else []
         self._loose = ignore_objects(self._asked, released)
+        state = context.state
+        also = context.goal_dependencies(self._asked).union(*map(state.dependencies_of, released))
+        self._goal = state.chosen_by(context.number, state.chain_of(link), posed_link=link, also=also)
 
     def candidates(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Candidate | DeadEnd]:
         """The ways with the link at a pose (4, 4), and with displacements (3,) [m] for the approach and the retreat."""
@@ -172,9 +173,9 @@ class _PoseSearch:
                 try:
                     yield self._candidate(q, approach, retreat)._replace(pose=choice)
                 except NoPlan as error:
-                    yield context.failure(error, self._goal, subject)
+                    yield context.failure(error, self._goal, self._tool.link, subject)
         except NoPlan as error:
-            yield context.failure(error, self._goal, subject)
+            yield context.failure(error, self._goal, self._tool.link, subject)
 
     def _candidate(self, q: Floats, approach: Floats, retreat: Floats) -> Candidate:
         """What is cheap and likely to fail comes first, and the free move last."""

@@ -24,7 +24,8 @@ from blaze_ros.planning.tasks.candidates import (
     TaskState,
 )
 from blaze_ros.planning.tasks.joining import joined_actions
-from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, Place, Task
+from blaze_ros.planning.tasks.layout import path_link
+from blaze_ros.planning.tasks.steps import Arc, Attach, Detach, Grip, Line, Move, PathToGoal, Pick, Place, Step, Task
 from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
@@ -183,4 +184,15 @@ def _candidates(context: StepContext) -> CandidatesByPose:
         else:
             yield iter([moves.path_candidate(context, step)])
     except NoPlan as error:
-        yield iter([context.failure(error, context.state)])
+        yield iter([context.failure(error, context.state, _link_of(step, context.state.problem))])
+
+
+def _link_of(step: Step, problem: Problem) -> str | None:
+    """The link whose pose decides whether a step that has no choice works, or None if the whole robot's does."""
+    if isinstance(step, Line | Arc | PathToGoal):
+        return path_link(step, problem)
+    if isinstance(step, Grip | Pick):
+        gripper = (step.gripper if isinstance(step, Grip) else None) or problem.robot.gripper
+        assert gripper
+        return problem.robot.urdf.children()[gripper.joint]
+    return None
