@@ -114,7 +114,7 @@ class Scene:
             height = None if support is None else schema.validate(schema.number(-5, 5), support, ["support"])
             others = [obstacle for obstacle in state.scene().obstacles if obstacle.name != name]
             solid = standing_solid(checked_points(points), checked_up(up), others, height)
-            _put(state, name, Solid(solid.shape), solid.pose, mass)
+            _put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
 
     def add_from_grasps(
         self,
@@ -137,7 +137,7 @@ class Scene:
             poses = [keys.pose() for keys in schema.validate(poses_schema(MAX_GRASPS), grasps, ["grasps"])]
             convention = schema.validate(schema.one_of(CONVENTIONS, "convention"), convention, ["convention"])
             solid, own = grasped_object(self._robot, poses, convention, checked_points(points), checked_up(up))
-            _put(state, name, Solid(solid.shape), solid.pose, mass)
+            _put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
         return own
 
     def move(self, name: str, pose: ArrayLike) -> None:
@@ -234,8 +234,10 @@ class Scene:
         return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
 
 
-def _put(state: PlanningScene, name: str, solid: Solid, pose: Floats, mass: float | None) -> None:
-    state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose))
+def _put(
+    state: PlanningScene, name: str, solid: Solid, pose: Floats, mass: float | None, *, is_fitted: bool = False
+) -> None:
+    state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose, is_fitted=is_fitted))
     state.masses = {other: known for other, known in state.masses.items() if other != name}
     if mass is not None:
         state.masses = {**state.masses, name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}

@@ -33,6 +33,7 @@ NOWHERE = 1e6  # m; an arm whose place is not known hides nothing
 ROOM_TO_MOVE = 0.04  # m round the arm and its upper arm's ball, which are trusted to be empty
 PUT_THERE = 0.002  # m that the arm must be in unseen space, to show that something else has moved it there
 HAND_BREADTH = 0.1  # m
+FINGER_ROOM = 0.04  # m round a fitted object, within which its shadow is trusted to be empty, for a grasp
 SMALL_OBJECT = 0.15  # m of radius; in front of a larger one, such as a table, something dark may stand
 
 
@@ -146,9 +147,23 @@ class KnownCells:
 
     def lift_shadow(self, taken: Ints, camera: Floats) -> None:
         """Make the cells unknown again that only some `taken` cells (N,) hid from a camera at a position (3,)."""
+        self._grid.assign(self._shadow_of(taken, camera), UNKNOWN)
+
+    def keep_shadow(self, robot: Robot, objects: tuple[Obstacle, ...], taken: Ints, camera: Floats) -> None:
+        """Keep the shadow of some `objects` hidden, except for the room that a finger needs beside them.
+
+        They have `taken` some cells (N,), and the camera is at a position (3,). No later object lifts that shadow.
+        """
+        shadow = self._shadow_of(taken, camera)
+        is_near = gaps_to_objects(self._grid.data, self._of_objects(robot, objects), shadow, FINGER_ROOM) < FINGER_ROOM
+        self._grid.assign(shadow[is_near], UNKNOWN)
+        self._grid.data.states[shadow[~is_near]] = HIDDEN  # they block as before, so no tile changes
+
+    def _shadow_of(self, taken: Ints, camera: Floats) -> Ints:
+        """The cells that only some `taken` cells (N,) hid from a camera at a position (3,)."""
         grid = self._grid
         if not len(taken):
-            return
+            return taken
         surface = grid.centres(taken)
         middle = (surface.min(axis=0) + surface.max(axis=0)) / 2
         radius = np.linalg.norm(surface - middle, axis=1).max() + 2 * grid.data.resolution
@@ -160,7 +175,8 @@ class KnownCells:
         balls[0, 3] = radius + HAND_BREADTH
         hidden = self._cells_near(balls, 0.0, HIDDEN_ONCE, HIDDEN_ONCE)
         ends = grid.in_grid(grid.centres(hidden))
-        grid.assign(hidden[np.isinf(cast_through_cells(grid.data, grid.in_grid(camera[None])[0], ends))], UNKNOWN)
+        shadow: Ints = hidden[np.isinf(cast_through_cells(grid.data, grid.in_grid(camera[None])[0], ends))]
+        return shadow
 
     def _of_objects(self, robot: Robot, objects: tuple[Obstacle, ...]) -> KnownGeometry:
         data = GeometryModel(robot, Scene(objects), robot.limits, self_collision=False).collision_data

@@ -226,14 +226,27 @@ class Mapper:
         gone = [one for one in before if id(one) not in present]
         picked = tuple(one for one in gone if one.name in state.held)
         has_given_back = bool(gone) and self._known.take_back(robot, objects, picked)
-        taken = self._known.give_to(robot, tuple(one for one in objects if id(one) not in earlier))
         if self._last:
             self._last = self._last._replace(picked=self._last.picked + picked)
-            if taken is not None:
-                self._known.lift_shadow(taken, self._last.frame.camera[:3, 3])
-        if has_given_back or taken is not None:
+        added = [one for one in objects if id(one) not in earlier]
+        fitted = tuple(one for one in added if state.objects[one.name].is_fitted)
+        described = tuple(one for one in added if not state.objects[one.name].is_fitted)
+        has_taken = self._give_cells(robot, fitted, keeps_shadow=True)
+        has_taken |= self._give_cells(robot, described, keeps_shadow=False)
+        if has_given_back or has_taken:
             self._enter_last_again()  # it shows what else was in those cells, or is behind them
-        return has_given_back or taken is not None
+        return has_given_back or has_taken
+
+    def _give_cells(self, robot: Robot, objects: tuple[Obstacle, ...], *, keeps_shadow: bool) -> bool:
+        """Let new objects take over the cells that they overlap. Returns whether any of those were occupied."""
+        taken = self._known.give_to(robot, objects) if objects else None
+        if taken is not None and self._last:
+            camera = self._last.frame.camera[:3, 3]
+            if keeps_shadow:
+                self._known.keep_shadow(robot, objects, taken, camera)
+            else:
+                self._known.lift_shadow(taken, camera)
+        return taken is not None
 
     def _enter_last_again(self) -> None:
         if self._last:

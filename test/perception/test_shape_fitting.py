@@ -7,6 +7,7 @@ from support.depth_scenes import TableScene, example, image_of, noisy_depths, st
 import blaze_ros
 from blaze_ros import BlazeError, points_from_depth, pose
 from blaze_ros.model.scene.shapes import Box, Cylinder
+from blaze_ros.perception.kernels.grid import HIDDEN_ONCE
 
 CARTON = Box((0.05, 0.09, 0.1))
 CAN = Cylinder(0.03, 0.1)
@@ -60,6 +61,21 @@ def test_a_shape_reaches_down_through_the_mapped_surface(scene, level):
     points = points_from_depth(image, *view, mask=labels == 1)
     scene.add_from_points("thing", points[points[:, 2] > 0.05])
     assert level - 0.012 < -reach(solid_of(scene), -np.eye(3)[2]) < level
+
+
+def test_a_fitted_objects_shadow_stays_blocked_beyond_the_room_for_a_finger():
+    planner = blaze_ros.Planner()
+    image, labels = image_of(TableScene(table_at(0.0), [standing(Box((0.05, 0.12, 0.2)), 0.5, 0.0)]))
+    view = example()["INTRINSICS"], example()["CAMERA"]
+    planner.scene.map.add_depth(image, *view, "home")
+    planner.scene.add_from_points("thing", points_from_depth(image, *view, mask=labels == 1))
+    grid = planner.scene.monitor.mapper.grid
+    behind = np.array([(x, 0.01, 0.05) for x in (0.37, 0.39, 0.41, 0.43, 0.45)])  # the object's back is at x = 0.475
+    cells = tuple((grid.in_grid(behind) / grid.data.resolution).astype(int).T)
+    assert (grid.states[cells] >= HIDDEN_ONCE).tolist() == [True, True, True, True, False]
+    planner.scene.add("table", (0.5, 0, -0.02), box=(1, 1, 0.04))
+    planner.scene.map.add_depth(image, *view, "home")
+    assert (grid.states[cells] >= HIDDEN_ONCE).tolist() == [True, True, True, True, False]
 
 
 def test_a_shape_stands_on_a_given_height_along_any_up(scene):

@@ -20,7 +20,8 @@ class SceneObject:
 
     `pose` is in the base frame, or in a link's frame if the object is held. `kind` is the key and the database of a
     recognised object, and is only kept for whoever reads the scene back. `taken_from` has the solids in the base frame
-    as they stood when the robot last took the object, if it has.
+    as they stood when the robot last took the object, if it has. An object `is_fitted` if its shape was made from a
+    camera's points, so that nothing is known of what stands behind it.
     """
 
     name: str
@@ -29,6 +30,7 @@ class SceneObject:
     subframes: Mapping[str, Floats] = field(default_factory=dict)
     kind: tuple[str, str] = ("", "")
     taken_from: tuple[Solid, ...] = ()
+    is_fitted: bool = False
 
     @cached_property
     def obstacle(self) -> Obstacle:
