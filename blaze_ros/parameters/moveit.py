@@ -32,9 +32,9 @@ _IDLE_FOR_SENSORS = (
 )
 _RENAMED_FOR_SENSORS = {"near_clipping_plane_distance": "min_range", "far_clipping_plane_distance": "max_range"}
 _KINOVAS_LIMITS = {"max_trans_vel": 1.0, "max_trans_acc": 2.25, "max_rot_vel": 1.57}  # m/s, m/s² and rad/s
-_IDLE_LIMITS = ("max_trans_dec", "max_rot_acc", "max_rot_dec")  # Pilz's own lines and arcs do without them too
+_FURTHER_LIMITS = ("max_trans_dec", "max_rot_acc", "max_rot_dec")  # m/s² and rad/s²; Pilz writes braking as negative
 _CARTESIAN_LIMITS = schema.record(
-    dict.fromkeys(_KINOVAS_LIMITS, schema.POSITIVE) | dict.fromkeys(_IDLE_LIMITS, schema.FINITE),
+    dict.fromkeys(_KINOVAS_LIMITS, schema.POSITIVE) | dict.fromkeys(_FURTHER_LIMITS, schema.FINITE),
     defaults=_KINOVAS_LIMITS,
 )
 _KINDS = {"FollowJointTrajectory": "controller", "GripperCommand": "gripper_controller"}
@@ -117,13 +117,21 @@ def with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]
 
 
 def cartesian_pace(planning: object) -> CartesianLimits:
-    """The tool's speed and acceleration limits, from Pilz's `cartesian_limits` parameters. Raises BlazeError."""
+    """The tool's speed and acceleration limits, from Pilz's `cartesian_limits` parameters. Raises BlazeError.
+
+    A path has one bound on speeding up, braking and turning, so that is the gentlest of those given.
+    """
     given = planning.get("cartesian_limits", {}) if isinstance(planning, Mapping) else {}
     limits = schema.validate(_CARTESIAN_LIMITS, given, [JOINT_LIMITS, "cartesian_limits"])
-    if idle := [name for name in _IDLE_LIMITS if name in given]:
-        logger.warning("These cartesian_limits have no effect, as in Pilz's lines and arcs: %s", ", ".join(idle))
     speed = limits["max_trans_vel"]
-    return CartesianLimits(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
+    metres_per_radian = speed / limits["max_rot_vel"]
+    acceleration = limits["max_trans_acc"]
+    for name in _FURTHER_LIMITS:
+        if limits.get(name) == 0:
+            raise BlazeError(f"{JOINT_LIMITS}.cartesian_limits.{name}: 0 allows no motion; give a limit or omit it")
+        if limits.get(name) is not None:
+            acceleration = min(acceleration, abs(limits[name]) * (metres_per_radian if "rot" in name else 1.0))
+    return CartesianLimits(speed, acceleration, metres_per_radian)
 
 
 def controller_parameters(manager: object, given: Mapping[str, object]) -> dict[str, object]:

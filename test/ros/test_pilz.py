@@ -15,6 +15,8 @@ from support.stepped_system import stepped_system
 from support.tasks import stops
 
 from blaze_ros import Link
+from blaze_ros.errors import BlazeError
+from blaze_ros.parameters.moveit import cartesian_pace
 from blaze_ros.ros.convert.goal_messages import joint_goal
 
 KNUCKLE = "robotiq_85_left_knuckle_joint"
@@ -140,7 +142,7 @@ def test_a_blend_keeps_the_tools_limits(planner, planner_id, turn, fields, limit
     np.testing.assert_array_less(tool_rates(trajectory), 1.01 * np.array(limits))
 
 
-def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits(caplog):
+def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits():
     with stepped_system("none", acceleration_scale=1.0) as planner:
         _, speeds = way_and_speeds(planned(planner, pilz("LIN", beside(D, (0, 0, 0.2)), D)))
         assert 0.3 < speeds.max() < 0.6
@@ -151,7 +153,23 @@ def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits(caplog
         _, speeds = way_and_speeds(planned(planner, pilz("LIN", beside(D, (0, 0, 0.2)), D)))
         assert speeds.max() == pytest.approx(0.1, rel=0.01)
         assert planned(planner, pilz("LIN", changed(D, joint_7=1.0), D)).duration > 1.0
-    assert "no effect, as in Pilz's lines and arcs: max_trans_dec" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "limit"), [("max_trans_dec", -0.2), ("max_rot_acc", 0.3), ("max_rot_dec", -0.3)])
+def test_lin_keeps_a_gentler_limit_on_braking_or_turning(name, limit):
+    is_turn = "rot" in name
+    goal = changed(D, joint_7=0.5) if is_turn else beside(D, (0, 0, 0.1))
+    with stepped_system("none", robot_description_planning={"cartesian_limits": {name: limit}}) as planner:
+        times, q, v, _ = reference.follow(planned(planner, pilz("LIN", goal, D)))
+    twists = np.einsum("kin,kn->ki", Link(GEN3).jacobians(q), v)
+    speeds = np.linalg.norm(twists[:, 3:] if is_turn else twists[:, :3], axis=1)
+    steps = np.diff(times)
+    assert 0.8 < (np.abs(np.diff(speeds))[steps > 1e-6] / steps[steps > 1e-6]).max() / abs(limit) < 1.01
+
+
+def test_a_cartesian_limit_of_zero_is_refused():
+    with pytest.raises(BlazeError, match="max_trans_dec: 0 allows no motion"):
+        cartesian_pace({"cartesian_limits": {"max_trans_dec": 0.0}})
 
 
 @pytest.mark.parametrize(("name", "point", "turn"), [("center", (-0.1, 0, 0), 0.5), ("interim", (-0.2, 0, 0), 1.5)])
