@@ -137,7 +137,7 @@ class Arm:
         if self._open_runtime:
             raise BlazeError("this arm is in use already")
         self._open_runtime = LocalRuntime(
-            self._parameters, self._controlled, self.scene.monitor, self._clock, self._start_loop
+            self._parameters, self._controlled, self.scene.streams, self._clock, self._start_loop
         )
         return self
 

@@ -26,7 +26,7 @@ from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.scene_keys import check_points, map_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys
 from blaze_ros.runtime.camera_stream import CameraStream
-from blaze_ros.runtime.scene_monitor import SceneMonitor
+from blaze_ros.runtime.cameras import CameraStreams
 
 
 class Camera:
@@ -37,15 +37,15 @@ class Camera:
     """
 
     def __init__(
-        self, monitor: SceneMonitor, link: str, pose: ArrayLike, *, max_range: float, padding: float, name: str = ""
+        self, streams: CameraStreams, link: str, pose: ArrayLike, *, max_range: float, padding: float, name: str = ""
     ) -> None:
-        self._monitor = monitor
+        self._streams = streams
         self._link = link
         self._pose = checked_pose(pose, "camera")
         self._max_range = schema.validate(schema.LENGTH, max_range, ["max_range"])
         self._padding = schema.validate(schema.number(0, 1), padding, ["padding"])
-        self._carrier = carrying_link(monitor.robot, link)
-        self._stream: CameraStream | None = monitor.add_camera(name, "from the program") if name else None
+        self._carrier = carrying_link(streams.scene.robot, link)
+        self._stream: CameraStream | None = streams.add(name, "from the program") if name else None
 
     def add_cloud(self, points: ArrayLike, joints: Joints) -> None:
         """Add a point cloud (..., 3) [m] in the camera's frame, which was captured with the arm at `joints`."""
@@ -60,8 +60,8 @@ class Camera:
 
     def close(self) -> None:
         """End the camera's stream, so that the arm may move without it. What it has mapped stays."""
-        if self._stream and self._monitor.cameras.get(self._stream.name) is self._stream:
-            self._monitor.remove_camera(self._stream.name)
+        if self._stream:
+            self._streams.remove(self._stream)
 
     @contextmanager
     def _noting_refusals(self) -> Iterator[None]:
@@ -74,14 +74,14 @@ class Camera:
             raise
 
     def _add(self, points: Floats, kinds: Bytes | None, joints: Joints) -> None:
-        monitor = self._monitor
+        monitor = self._streams.scene
         q = schema.validate(start_schema(monitor.robot), joints, ["joints"]).position
         pose = monitor.robot.urdf.link_pose(self._link, q) @ self._pose
         frame = CloudFrame(points, pose, q, kinds, max_range=self._max_range, padding=self._padding, link=self._carrier)
 
         def with_frame(state: PlanningScene) -> PlanningScene:
             monitor.require_mapper().check_reach(monitor.robot, state)
-            return monitor.with_frame(state, frame, self._stream)
+            return self._streams.with_frame(state, frame, self._stream)
 
         monitor.apply(with_frame)
 
@@ -89,9 +89,10 @@ class Camera:
 class Map:
     """A scene's occupancy map: what cameras have seen as the obstacle `<octomap>`, and what they have not."""
 
-    def __init__(self, monitor: SceneMonitor) -> None:
-        self._monitor = monitor
-        self._editing = monitor.editing
+    def __init__(self, streams: CameraStreams) -> None:
+        self._streams = streams
+        self._monitor = streams.scene
+        self._editing = streams.scene.editing
 
     @property
     def cells(self) -> Floats:
@@ -133,7 +134,7 @@ class Map:
         if link is None and pose is None:
             raise BlazeError("a camera needs the `link` that carries it, its `pose`, or both")
         return Camera(
-            self._monitor,
+            self._streams,
             link or self._monitor.robot.urdf.base_link,
             (0, 0, 0) if pose is None else pose,
             max_range=max_range,
@@ -209,4 +210,4 @@ class Map:
             state.close_region(name)
 
     def _at(self, pose: ArrayLike, max_range: float, padding: float) -> Camera:
-        return Camera(self._monitor, self._monitor.robot.urdf.base_link, pose, max_range=max_range, padding=padding)
+        return Camera(self._streams, self._monitor.robot.urdf.base_link, pose, max_range=max_range, padding=padding)

@@ -17,7 +17,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, warn_of_node_settings
 from blaze_ros.model.trajectory import Trajectory
@@ -110,14 +110,14 @@ class Planner:
 
         A pose goal is that of `link`, by default the tool. Setting `cancel` from another thread ends the search.
         """
-        self._check_cameras()
+        self.scene.streams.check()
         return plan(self.problem(start, *goals, link=link), cancel=cancel)
 
     def task(
         self, start: Joints, steps: Sequence[steps.StepLike], *, cancel: threading.Event | None = None
     ) -> TaskResult:
         """Plan a list of steps, such as picks and places, as a whole from a start. The scene is not changed."""
-        self._check_cameras()
+        self.scene.streams.check()
         return plan_task(vary(self.problem(start), scene=self.scene, task=steps), cancel=cancel)
 
     def grasps(self, name: str, *, opening: float | str = "open", link: str | None = None) -> Floats:
@@ -142,7 +142,7 @@ class Planner:
         tolerance: float | None = None,
     ) -> CartesianPathResult:
         """Plan a link's motion in straight lines through poses, as far as is safe. Arguments are as in `steps.line`."""
-        self._check_cameras()
+        self.scene.streams.check()
         problem = self.problem(start)
         line = check_step(steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance), problem.robot)
         try:
@@ -186,15 +186,11 @@ class Planner:
     def certify(self, trajectory: Trajectory) -> Verdict:
         """Check that a trajectory from any source keeps every limit and is collision-free in the present scene."""
         trajectory = in_joint_order(trajectory, self.robot)
-        if cause := unfinished(trajectory) or self.scene.monitor.camera_silence():
+        if cause := unfinished(trajectory) or self.scene.streams.silence():
             return Verdict(False, cause)
         problem = starting_at(self.problem(self.robot.default_configuration()), trajectory.positions[0])
         verdict = check_safety(world_for(problem), trajectory)
         return Verdict(False, str(verdict)) if isinstance(verdict, Fault) else Verdict(True, measures=verdict)
-
-    def _check_cameras(self) -> None:
-        if silence := self.scene.monitor.camera_silence():
-            raise Refusal(Reason.SENSOR_SILENT, silence)
 
     def _link(self, link: str | None) -> str:
         return self.robot.tool_link if link is None else schema.validate(link_schema(self.robot), link, ["link"])

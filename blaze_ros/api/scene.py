@@ -33,6 +33,7 @@ from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 from blaze_ros.problem_files.step_keys import check_step, poses_schema
+from blaze_ros.runtime.cameras import CameraStreams
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 
@@ -46,8 +47,10 @@ class Scene:
 
     def __init__(self, robot: Robot, clock: Clock | None = None) -> None:
         self._robot = robot
-        self.monitor = SceneMonitor(robot, clock or Clock())
-        self.map = Map(self.monitor)
+        clock = clock or Clock()
+        self.monitor = SceneMonitor(robot, clock)
+        self.streams = CameraStreams(self.monitor, clock)
+        self.map = Map(self.streams)
 
     @property
     def objects(self) -> list[str]:

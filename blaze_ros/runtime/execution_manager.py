@@ -21,13 +21,13 @@ from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import PlanResult
-from blaze_ros.runtime.cameras import CameraMonitor
+from blaze_ros.runtime.cameras import CameraMonitor, CameraStreams
 from blaze_ros.runtime.executor import Executor, Result
 from blaze_ros.runtime.gate import Gate, RequestHandle, Resource
 from blaze_ros.runtime.gripper_executor import GripperExecutor
 from blaze_ros.runtime.interfaces import ControllerClient, JointStates
 from blaze_ros.runtime.look_executor import LOOKING_REPLANS, LookExecutor
-from blaze_ros.runtime.scene_monitor import SceneMonitor, SceneVersion
+from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.servo_runner import ServoRunner
 from blaze_ros.runtime.trajectory_executor import TrajectoryExecutor
 
@@ -53,6 +53,9 @@ class ExecutionManager:
     plan at once. One at a time has the arm, and a newer one takes it over. The servo gives way to them all. Each
     coroutine raises Refusal if its request fails or is cancelled. Only the executor's thread may call the methods.
 
+    Args:
+        streams: The cameras, with the scene that they feed.
+
     Attributes:
         parameters: The planner's parameters. They may be replaced while no request has the arm.
         preconditions: Further conditions that every request waits for.
@@ -65,17 +68,17 @@ class ExecutionManager:
         self,
         executor: Executor,
         parameters: PlannerParameters,
-        scene: SceneMonitor,
+        streams: CameraStreams,
         joints: JointStates,
         controller: ControllerClient,
     ) -> None:
         self.executor = executor
         self.parameters = parameters
-        self.scene = scene
+        self.scene = scene = streams.scene
         self.joints = joints
         self.controller = controller
         self.gate = Gate(executor)
-        self.cameras = CameraMonitor(executor, parameters.keys, scene, self.gate)
+        self.cameras = CameraMonitor(executor, parameters.keys, streams, self.gate)
         self.arm = TrajectoryExecutor(executor, lambda: self.parameters, scene, joints, controller)
         self.fingers = GripperExecutor(executor, scene, controller)
         self.servo = ServoRunner(executor, lambda: self.parameters, scene, controller, self._servo_blocked_reason)

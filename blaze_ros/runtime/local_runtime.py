@@ -14,12 +14,12 @@ from blaze_ros.loop.process import LoopProcess
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.runtime.arm_controller import ArmController
+from blaze_ros.runtime.cameras import CameraStreams
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.executor import Result
 from blaze_ros.runtime.gate import RequestHandle
 from blaze_ros.runtime.local_controller import LocalControllerClient, LocalJointStates
-from blaze_ros.runtime.scene_monitor import SceneMonitor
 from blaze_ros.runtime.servo_gripper import ServoGripper
 from blaze_ros.runtime.thread_executor import ThreadExecutor
 
@@ -37,7 +37,7 @@ class LocalRuntime:
         self,
         planner: PlannerParameters,
         controller: ControllerParameters,
-        scene: SceneMonitor,
+        streams: CameraStreams,
         clock: Clock,
         start_loop: Callable[[LoopSetup], LoopProcess],
     ) -> None:
@@ -47,10 +47,11 @@ class LocalRuntime:
         except BaseException:
             self.executor.close()
             raise
+        scene = streams.scene
         client = LocalControllerClient(self.executor, self.controller, scene)
         joints = LocalJointStates(self.controller)
         scene.set_linkages(joints.linkages)
-        self.manager = ExecutionManager(self.executor, planner, scene, joints, client)
+        self.manager = ExecutionManager(self.executor, planner, streams, joints, client)
         self.servo_gripper = ServoGripper(self.manager)
         self._submitted: set[RequestHandle] = set()
         self._last: Future[Any] | None = None

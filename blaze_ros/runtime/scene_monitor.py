@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +20,8 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.parameters.keys.planner import CAMERA_TIMEOUT
 from blaze_ros.perception.camera_frame import CloudFrame
-from blaze_ros.perception.lost_depths import LostDepths
 from blaze_ros.perception.mapper import Mapper, MapSettings
-from blaze_ros.runtime.camera_stream import CameraStream
 from blaze_ros.runtime.clock import Clock
 
 FINGER_DEADBAND = 4  # steps of a linkage's resolution that make a new version; one step of the real gripper's encoder
@@ -64,8 +60,6 @@ class SceneMonitor:
         newest: The newest version that has been applied.
         arrived: The number of the newest change that has arrived, applied or not.
         mapper: The keeper of the cameras' occupancy map, once there is one. Its grid is large.
-        cameras: The cameras that stream frames, by name.
-        camera_timeout: The time [s] within which each must give a usable frame, or None if they need not.
         base_from_map: The pose (4, 4) of the map's frame in the base frame, if the base drives.
         pollers: Functions that `poll` calls, each of which submits the changes that wait at its source.
         on_arrival: Listeners that are told of each change before `arrived` counts it.
@@ -79,9 +73,6 @@ class SceneMonitor:
         self.arrived = 0
         self.map_settings = MapSettings()
         self.mapper: Mapper | None = None
-        self.cameras: Mapping[str, CameraStream] = {}
-        self.camera_timeout: float | None = CAMERA_TIMEOUT
-        self._lost_in_single_frames = LostDepths()
         self.base_from_map: Floats | None = None
         self._base_from_first = np.eye(4)
         self._clock = clock
@@ -211,50 +202,13 @@ class SceneMonitor:
                 self.mapper.place_base(self._in_first_base(self.base_from_map))
         return self.mapper
 
-    def add_camera(self, name: str, source: str) -> CameraStream:
-        """Register a camera that is to stream frames from a `source`, which messages name. Raises BlazeError."""
-        if name in self.cameras:
-            raise BlazeError(f"there is a camera '{name}' already")
-        with self.editing():
-            self.require_mapper()  # now, so that the first frame does not wait for the compiler
-        self.cameras = {**self.cameras, name: CameraStream(name, source, opened=self._clock.now())}
-        return self.cameras[name]
-
-    def remove_camera(self, name: str) -> None:
-        """Expect no more frames of a camera. What it has mapped stays."""
-        self.cameras = {other: camera for other, camera in self.cameras.items() if other != name}
-
-    def camera_silence(self) -> str:
-        """A message on a camera that has not given a usable frame in time, or ""."""
-        if self.camera_timeout is None:
-            return ""
-        silences = (camera.silence(self._clock.now(), self.camera_timeout) for camera in self.cameras.values())
-        return next(filter(None, silences), "")
-
-    def with_frame(
-        self, state: PlanningScene, frame: CloudFrame, camera: CameraStream | None = None, arrived: float | None = None
-    ) -> PlanningScene:
-        """The scene `state` with a frame added to its occupancy map. Call it within an update of the scene.
-
-        A streaming `camera` is told how its frame, which `arrived` at a time [s, steady], has fared. Raises BlazeError
-        if the frame is refused.
-        """
+    def with_frame(self, state: PlanningScene, frame: CloudFrame) -> PlanningScene:
+        """The scene `state` with a frame added to its occupancy map. Call it within an update. Raises BlazeError."""
         mapper = self.require_mapper()
-        robot = self.robot_with(self.newest.linkages)
-        base_from_map = self.base_from_map if frame.base_from_map is None else frame.base_from_map
-        pose = frame.camera if base_from_map is None else invert(base_from_map) @ frame.camera
         if frame.base_from_map is not None:
             state = self.with_base_at(frame.base_from_map, state) if self.base_from_map is None else state
             frame = frame._replace(base_from_map=self._in_first_base(frame.base_from_map))
-        expected = partial(mapper.expected_distances, state, robot, frame)
-        fault = camera.blindness.fault(frame, pose, expected) if camera else ""
-        if frame.kinds is not None and not fault:
-            lost_depths = camera.lost_depths if camera else self._lost_in_single_frames
-            frame = frame._replace(kinds=lost_depths.marked(frame.kinds, pose))
-        mapped = mapper.with_frame(state, robot, frame.without_holes() if fault else frame)
-        if camera:
-            camera.note_frame(frame, fault, self._clock.now() if arrived is None else arrived)
-        return mapped
+        return mapper.with_frame(state, self.robot_with(self.newest.linkages), frame)
 
     def has_base_moved(self, base_from_map: Floats) -> bool:
         """Whether a pose (4, 4) of the map's frame in the base frame differs from the last by more than noise."""

@@ -39,9 +39,7 @@ class TaskExecutor:
 
     async def check(self, planned: TaskResult) -> None:
         """Raise Refusal unless a planned task is still safe from where the arm rests. Nothing moves."""
-        q = await self._manager.wait_for_rest(self._request)
-        await self._request.wait_for_scene(self._scene)
-        await self._manager.executor.compute(self._validate, q, planned.actions, cancel=self._request)
+        await self._certify(await self._manager.wait_for_rest(self._request), planned.actions)
 
     async def run(
         self,
@@ -71,8 +69,7 @@ class TaskExecutor:
                 await manager.executor.compute(on_plan, problem, result, cancel=request)
         if not result.success:
             raise Refusal(REASONS[result.status], result.message, result.unseen_place)
-        await request.wait_for_scene(self._scene)
-        await manager.executor.compute(self._validate, q, result.actions, cancel=request)
+        await self._certify(q, result.actions)
         request.on_stage(GoalStage.MONITOR)
         for number, (action, following) in enumerate(itertools.zip_longest(result.actions, result.actions[1:])):
             try:
@@ -97,6 +94,11 @@ class TaskExecutor:
         return Problem(
             robot=snapshot.robot, start=at_rest(q), scene=snapshot.scene, settings=self._manager.parameters.settings
         )
+
+    async def _certify(self, q: Floats, actions: Sequence[TaskAction]) -> None:
+        """Raise Refusal unless some actions are safe in the newest scene, for an arm that rests at q (n,)."""
+        await self._request.wait_for_scene(self._scene)
+        await self._manager.executor.compute(self._validate, q, actions, cancel=self._request)
 
     def _validate(self, q: Floats, actions: Sequence[TaskAction]) -> None:
         validate_task(self._problem(q), actions, self._request, self._scene.newest.state.masses, label=self._label)

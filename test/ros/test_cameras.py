@@ -6,14 +6,15 @@ from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import PlanningScene, PlanningSceneWorld
 from moveit_msgs.msg import PlanningSceneComponents as Parts
+from moveit_msgs.srv import GetCartesianPath
 from sensor_msgs.msg import PointField, RegionOfInterest
 from std_srvs.srv import Empty
 from support import reference
 from support.cameras import FRONT, cloud, image_and_info, with_octomap
-from support.gen3 import GEN3, A, B, D, changed
+from support.gen3 import GEN3, A, B, D, changed, tool_position
 from support.maps import WALL, WALL_CENTRE, WALL_SIZE, arm_points, box_surface, cells_of, depth_image, wall_points
 from support.problems import make_problem
-from support.ros import box, diff, pose, removal, request
+from support.ros import box, diff, pose, removal, request, state
 from support.stepped_system import stepped_system
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -145,8 +146,13 @@ def test_a_camera_without_usable_frames_is_reported_and_refuses_motion_until_one
         code = sim.move(request(D)).error_code
         assert (code.val, words in code.message) == (Codes.SENSOR_INFO_STALE, True), code.message
         assert "The map is not kept up" in sim.output()
+        line = {"group_name": "manipulator", "start_state": state(D), "max_step": 0.01}
+        line["waypoints"] = [pose(np.add(tool_position(D), (0, 0, 0.02)), (0.7071, 0.7071, 0, 0))]
+        answer = sim.call(GetCartesianPath, "compute_cartesian_path", **line)
+        assert (answer.error_code.val, answer.fraction) == (Codes.SENSOR_INFO_STALE, 0)
         sim.publish("points", cloud(HARMLESS))
         sim.pass_time(0.05)
+        assert sim.call(GetCartesianPath, "compute_cartesian_path", **line).fraction == 1
         sim.go(D)
 
 

@@ -27,6 +27,7 @@ from blaze_ros.ros.planner.status_services import serve_status
 from blaze_ros.ros.servo.command_topics import ServoCommandTopics
 from blaze_ros.ros.servo.parameters import declare_servo_parameters
 from blaze_ros.ros.servo.touch_services import TouchServices
+from blaze_ros.runtime.cameras import CameraStreams
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.garbage import limit_pauses
 from blaze_ros.runtime.robot_changes import with_description_refused
@@ -55,7 +56,8 @@ class PlannerNode:
         if scene.mapper:
             scene.apply(lambda state: state)  # so that it has the map's unseen space
         joints = monitor_joint_states(executor, lambda: scene.robot)
-        manager = self.manager = ExecutionManager(executor, parameters, scene, joints, controller)
+        streams = CameraStreams(scene, executor.clock)
+        manager = self.manager = ExecutionManager(executor, parameters, streams, joints, controller)
         controller.stop_relay.serve(manager.stop_requests)
         views = self.views = SceneViews(executor, manager, joints)
 

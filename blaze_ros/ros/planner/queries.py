@@ -161,6 +161,7 @@ class Queries:
     def _cartesian_path(
         self, query: Query[srv.GetCartesianPath.Request], response: srv.GetCartesianPath.Response
     ) -> None:
+        self._views.manager.cameras.streams.check()
         request = query.request
         parameters = self._views.manager.parameters
         group = group_of(self._robot, request.group_name)
