@@ -19,7 +19,6 @@ import scipy.linalg
 from blaze_ros import load_problem
 from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.certificate.world import World
-from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.formats.files import package_file
 from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.arrays import Floats
@@ -83,7 +82,7 @@ def dynamics(world: World, states: Floats) -> Iterator[Contest]:
 
 
 def distances(world: World, positions: Floats) -> Contest:
-    """Ours are between covering spheres, and coal's between hulls. Neither side pays for placing the links."""
+    """Ours are between covering spheres, and coal's between hulls. Only ours pays for placing the links."""
     frames = world.mechanism.frames(positions)
     geometry = world.geometry
     request = coal.DistanceRequest()
@@ -101,7 +100,7 @@ def distances(world: World, positions: Floats) -> Contest:
     ]
 
     def ours() -> Any:
-        return pair_gaps(world.collision_data, frames, np.inf).ravel().clip(0)
+        return (world.spare_gaps(positions.T, np.inf) + world.collision_data.clearances).ravel().clip(0)
 
     def by_coal() -> Any:
         gaps = [

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, ORDERS, POSITION, VELOCITY
-from blaze_ros.aghf.kernels.projection import Quadrature, sample_states
+from blaze_ros.aghf.kernels.projection import Quadrature, QuadratureFields, sample_states
 from blaze_ros.kernels.simd import WIDTH, padded
 from blaze_ros.model.arrays import Floats
 
@@ -37,11 +37,18 @@ _ALWAYS_FIXED = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True)
 class BoundaryConditions:
     """The joint states (n,) at a curve's two ends, in SI units.
 
     An `acceleration` of None leaves the start's free. A `goal_velocity` of None means zero.
+
+    Attributes:
+        conditions: The quantities that are fixed: both ends' positions and velocities, and then any accelerations.
+        orders: The derivative that each of them is (conditions,): 0 position, 1 velocity, 2 acceleration.
+        values: The value of each of them for each joint (n, conditions).
+        moving: Whether the arm is moving at the curve's start, and whether it is at its goal.
+        at_rest: Whether it is at neither, so that changing the duration keeps the boundary conditions.
     """
 
     position: Floats
@@ -51,40 +58,21 @@ class BoundaryConditions:
     goal_acceleration_is_zero: bool
     goal_velocity: Floats | None = None
 
-    @cached_property
-    def conditions(self) -> tuple[EndCondition, ...]:
-        """The quantities that are fixed: both ends' positions, both ends' velocities, and then any accelerations."""
-        conditions = list(_ALWAYS_FIXED)
-        if self.acceleration is not None:
-            conditions.append(EndCondition(START, ACCELERATION))
-        if self.goal_acceleration_is_zero:
-            conditions.append(EndCondition(GOAL, ACCELERATION))
-        return tuple(conditions)
+    def __post_init__(self) -> None:
+        self.conditions, self.orders = _conditions(self.acceleration is not None, self.goal_acceleration_is_zero)
+        self.values = np.zeros((len(self.goal), len(self.conditions)))
+        self.values[:, 0] = self.position
+        self.values[:, 1] = self.goal
+        start_moves = self._set_rate(2, self.velocity) | self._set_rate(4, self.acceleration)
+        self.moving = start_moves, self._set_rate(3, self.goal_velocity)
+        self.at_rest = not any(self.moving)
 
-    @cached_property
-    def values(self) -> Floats:
-        """The value of each boundary condition for each joint (n, conditions), in SI units."""
-        zeros = np.zeros(len(self.goal))
-        goal_velocity = zeros if self.goal_velocity is None else self.goal_velocity
-        at_ends = (self.position, self.velocity, self.acceleration), (self.goal, goal_velocity, zeros)
-        return np.array([at_ends[end][order] for end, order in self.conditions]).T.copy()
-
-    @cached_property
-    def orders(self) -> Floats:
-        """The derivative that each boundary condition fixes (conditions,): 0 position, 1 velocity, 2 acceleration."""
-        return np.array([condition.order for condition in self.conditions], float)
-
-    @cached_property
-    def at_rest(self) -> bool:
-        """Whether the curve begins and ends at rest, so that changing its duration keeps its boundary conditions."""
-        return not self.values[:, 2:].any()
-
-    @cached_property
-    def moving(self) -> tuple[bool, bool]:
-        """Two flags: whether the arm is moving at the curve's start, and whether it is at its goal."""
-        start_accelerates = self.acceleration is not None and self.acceleration.any()
-        goal_moves = self.goal_velocity is not None and self.goal_velocity.any()
-        return bool(self.velocity.any() or start_accelerates), bool(goal_moves)
+    def _set_rate(self, condition: int, rate: Floats | None) -> bool:
+        """Returns whether it is not zero."""
+        if rate is None or not np.count_nonzero(rate):
+            return False
+        self.values[:, condition] = rate
+        return True
 
     def impose(self, states: Floats) -> None:
         """Write the exact boundary values into the first and last of a curve's states (3 or more, n, K), in place."""
@@ -95,9 +83,15 @@ class BoundaryConditions:
         """The boundary values (n, conditions) in normalised time t / T: a k-th derivative times `duration`ᵏ."""
         return self.values if self.at_rest else self.values * duration**self.orders
 
-    def drift(self, duration: float) -> Floats:
-        """The derivative of the normalised boundary values by log T (n, conditions). For ends at rest it is (n, 0)."""
-        return np.empty((len(self.goal), 0)) if self.at_rest else self.setters(duration) * self.orders
+
+@cache
+def _conditions(fixes_first_acceleration: bool, fixes_last: bool) -> tuple[tuple[EndCondition, ...], Floats]:
+    conditions: tuple[EndCondition, ...] = _ALWAYS_FIXED
+    if fixes_first_acceleration:
+        conditions += (EndCondition(START, ACCELERATION),)
+    if fixes_last:
+        conditions += (EndCondition(GOAL, ACCELERATION),)
+    return conditions, np.array([condition.order for condition in conditions], float)
 
 
 def chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
@@ -158,20 +152,20 @@ class Grid:
         self.table = basis.table(self.times)
 
     @cached_property
-    def quadrature(self) -> Quadrature:
+    def quadrature(self) -> QuadratureFields:
         """The grid's points, weights and basis values, laid out for the compiled kernels."""
         free = self.basis.free
         rows = np.zeros((ORDERS, len(self.times), padded(free)))
         rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
         products = (self.table[:, :free] * self.weights) @ rows
-        return Quadrature(table=self.table, rows=rows, weights=self.weights, products=products, free=free)
+        return tuple(Quadrature(self.table, rows, self.times, self.weights, products, free))
 
     @cached_property
     def fitter(self) -> Floats:
         """The least-squares matrix (K, free) from positions at the grid's K points to a curve's free coefficients."""
         values = self.table[POSITION, : self.basis.free]
         normal = (values * self.weights) @ values.T + SMOOTHING * np.eye(self.basis.free)
-        return np.asarray(np.linalg.solve(normal, values * self.weights).T, float)
+        return np.array(np.linalg.solve(normal, values * self.weights).T, float, order="C")
 
 
 @cache
@@ -186,8 +180,7 @@ def grid_of(basis: Basis, points: int) -> Grid:
     return Grid(basis, points)
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(NamedTuple):
     """A polynomial joint-space curve: its boundary conditions, `free` coefficients (n, basis.free) and duration [s]."""
 
     ends: BoundaryConditions
@@ -201,15 +194,17 @@ class Curve:
         fixed = ends.setters(duration) @ grid.table[POSITION, grid.basis.free :]
         return cls(ends=ends, basis=grid.basis, free=(positions - fixed) @ grid.fitter, duration=duration)
 
-    def states(self, table: Floats) -> Floats:
-        """The positions, velocities, accelerations and jerks, stacked (4n, K), at the K times of a `Basis.table`."""
+    def states(self, table: Floats, *, is_whole: bool = False) -> Floats:
+        """The positions, velocities, accelerations and jerks, stacked (4n, K), at the K times of a `Basis.table`.
+
+        If that `is_whole`, as a grid's is, the first and the last are the boundary values without any rounding.
+        """
         points = table.shape[2]
         if points % WIDTH:
             whole_batches = np.pad(table, ((0, 0), (0, 0), (0, -points % WIDTH)))
             return self.states(whole_batches)[:, :points]
-        states = np.zeros((ORDERS * len(self.free), points))
-        sample_states(table, self.free, self.ends.setters(self.duration), self.duration, states)
-        return states
+        ends = self.ends
+        return sample_states(table, self.free.ravel(), ends.values, ends.orders, float(self.duration), is_whole)
 
     def moved(self, step: Floats) -> "Curve":
         """The curve after adding a `step` to its unknowns: the free coefficients, and last the log of the duration."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from blaze_ros.aghf.curve import Basis, BoundaryConditions, Curve, Grid, chebyshev_values
-from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.flow import Flow, Linearisation, Objective, metric_of
 from blaze_ros.aghf.kernels.lagrangian import (
     ACCELERATION,
     JERK,
@@ -18,10 +18,10 @@ from blaze_ros.aghf.kernels.lagrangian import (
     VELOCITY,
     Lagrangian,
     add_squares,
-    new_lagrangian,
 )
+from blaze_ros.aghf.kernels.terms import BUILT_IN
 from blaze_ros.aghf.terms.interface import CurveSamples
-from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.kernels.linear import implicit_step
 from blaze_ros.model.arrays import Floats
 
@@ -94,12 +94,28 @@ class Defect:
     def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
         """Add weight·‖q̇ − v‖² to the Lagrangian at every point. Returns 0, as every cost does."""
         # The engine has divided dq/dτ by T³, as it would a jerk.
-        joints, points = samples.u.shape
+        joints = samples.joints
         scale = samples.duration**2
         defects = scale * samples.order(JERK) - samples.order(VELOCITY)
-        slopes = np.tile(np.array([[[-1.0], [scale]]]), points)
-        for j in range(joints):
-            add_squares(tuple(lagrangian), weight, defects[j : j + 1], slopes, np.array([VELOCITY, JERK]) * joints + j)
+        slopes = np.zeros((joints, len(samples.states) + 1, len(samples.times)))
+        each = np.arange(joints)
+        slopes[each, VELOCITY * joints + each] = -1.0
+        slopes[each, JERK * joints + each] = scale
+        add_squares(tuple(lagrangian), weight, defects, slopes)
+        return 0.0
+
+
+class _PointwiseMetric(NamedTuple):
+    """A metric as a term with nothing but a Hessian, since it is projected on the unknowns as one is."""
+
+    metric: Metric
+    name: str = "metric"
+
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        matrices = self.metric(samples)
+        size = matrices.shape[1]
+        lagrangian.hessian[:size, :size] = weight * matrices.transpose(1, 2, 0)
+        lagrangian.filled[:size, :size] = True
         return 0.0
 
 
@@ -125,13 +141,20 @@ class _Step(NamedTuple):
     growth: float
 
 
-class PaperFlow(Flow):
-    """The optimiser of the BLAZE paper: separate position and velocity polynomials, and a fixed duration."""
+class PaperFlow:
+    """The optimiser of the BLAZE paper: separate position and velocity polynomials, and a fixed duration.
 
-    def __init__(self, mechanism: Mechanism, grid: Grid, curve: Curve, *, sharpness: float) -> None:
+    Attributes:
+        curve, present: The present curve, and the action on it with its derivatives.
+    """
+
+    def __init__(self, robot: LoadedRobot, grid: Grid, curve: Curve, objective: Objective, *, sharpness: float) -> None:
         identity = np.repeat([1.0, curve.duration**-2], grid.basis.free // 2)
-        metric = np.tile(identity, (len(curve.free), 1))
-        super().__init__(mechanism, grid, curve, metric=metric, free_duration=False, sharpness=sharpness)
+        self._metric = metric_of(np.tile(identity, len(curve.free)), free_duration=False)
+        self._flow = Flow(robot, grid, self._metric, sharpness)
+        self._objective = objective
+        self.curve = curve
+        self.present: Linearisation = self._flow.linearise(curve, objective)
 
     def follow(self, s_max: float, tolerance: float, metric: Metric | None = None) -> Iterator[float]:
         """Integrate the optimiser's flow up to the flow time `s_max`, and yield the flow time s after each step.
@@ -143,9 +166,9 @@ class PaperFlow(Flow):
         flow_velocity = np.zeros(len(self._metric) + 1)  # dz/ds
         idle = 0
         while s < s_max:
-            before = self.action
+            before = self.present.action
             step = self._step(min(length, s_max - s), flow_velocity, tolerance=tolerance, mass=self._mass(metric))
-            idle = 0 if self.action < before else idle + 1
+            idle = 0 if self.present.action < before else idle + 1
             s = s + step.length if idle < STEADY_STEPS else s_max
             flow_velocity = step.change / step.length
             length = step.length * step.growth
@@ -153,7 +176,7 @@ class PaperFlow(Flow):
 
     def _step(self, length: float, flow_velocity: Floats, *, tolerance: float, mass: Floats | None) -> _Step:
         """Take one step, with a Δs of at most `length`."""
-        gradient, hessian = self.derivatives()
+        _, _, gradient, hessian = self.present
         change = np.zeros(len(flow_velocity))
         while length > MIN_STEP_LENGTH:
             if mass is None:
@@ -163,27 +186,32 @@ class PaperFlow(Flow):
             # Euler's error is half of what a step differs by from one at the velocity before it.
             error = self._size(change - length * flow_velocity) / 2
             growth = float(np.clip(SAFETY * math.sqrt(tolerance / (error + 1e-300)), MIN_GROWTH, MAX_GROWTH))
-            if error <= tolerance and self._try_step(change) > 0:
+            if error <= tolerance and self._try_step(change):
                 return _Step(change, length, growth)
             if error <= tolerance and self._size(change) <= tolerance:
-                if not any(self._try_step(fraction * change) > 0 for fraction in SHORTENINGS):
-                    self._evaluate(self.samples)
+                for fraction in SHORTENINGS:
+                    if self._try_step(fraction * change):
+                        break
                 return _Step(0 * change, length, growth)
             length *= min(RETRY_GROWTH, growth)
-        self._evaluate(self.samples)
         return _Step(np.zeros(len(change)), length, growth=1.0)
+
+    def _try_step(self, change: Floats) -> bool:
+        """Change the curve if that lowers the action."""
+        curve = self.curve.moved(change)
+        tried = self._flow.linearise(curve, self._objective)
+        if not tried.action < self.present.action:
+            return False
+        self.curve = curve
+        self.present = tried
+        return True
 
     def _size(self, change: Floats) -> float:
         return math.sqrt(self._metric @ change[:-1] ** 2)
 
     def _mass(self, metric: Metric | None) -> Floats | None:
-        """A pointwise metric by the unknowns. It is projected as a Hessian is."""
+        """A pointwise metric by the unknowns."""
         if metric is None:
             return None
-        matrices = metric(self.samples)
-        holder = new_lagrangian(*self.samples.u.shape)
-        size = matrices.shape[1]
-        holder.hessian[:size, :size] = matrices.transpose(1, 2, 0)
-        holder.filled[:size, :size] = True
-        _, mass = self._projected(holder)
-        return mass
+        alone = self._objective._replace(weights=[0.0] * BUILT_IN + [1.0], own_terms=[_PointwiseMetric(metric)])
+        return self._flow.linearise(self.curve, alone).hessian

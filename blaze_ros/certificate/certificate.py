@@ -1,12 +1,13 @@
 """The certificate: a check of the quintic splines that a controller will follow, independent of the optimiser.
 
-Clearance, position, velocity, acceleration and jerk are proved at every instant. Torque, and a user's own
-constraints, are sampled.
+Clearance, all limits and the built-in path constraints are proved at every instant. A user's own constraints are
+sampled.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -58,11 +59,11 @@ def certify(
     """
     try:
         check_joint_order(world, trajectory)
-        ends = checked_ends(trajectory, ends)
-        pieces = PiecewiseQuintic(trajectory, world.limits)
+        given = None if ends is None else checked_ends(trajectory, ends)
+        pieces = PiecewiseQuintic(trajectory, world.joint_limits.table)
         limit_checks = LimitChecks(world, pieces)
         effort = limit_checks.run()  # first, since the limits are cheaper than the clearance
-        proof = prove_clearance(world, pieces, ends=ends, check_budget=check_budget)
+        proof = prove_clearance(world, pieces, ends=partial(checked_ends, trajectory, given), check_budget=check_budget)
     except ViolationError as error:
         return error.fault
     if not len(proof.least):
@@ -80,9 +81,9 @@ def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault |
     `ends` (E, n) are the configurations at which near contact is allowed, as when a held object stands on a table.
     """
     try:
-        pieces = PiecewiseQuintic(trajectory, world.limits)
+        pieces = PiecewiseQuintic(trajectory, world.joint_limits.table)
         LimitChecks(world, pieces).run()
-        prove_clearance(world, pieces, ends=ends, check_budget=lambda: None, measures=False)
+        prove_clearance(world, pieces, ends=lambda: ends, check_budget=lambda: None, measures=False)
     except ViolationError as error:
         return error.fault
     return None

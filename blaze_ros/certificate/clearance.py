@@ -17,12 +17,13 @@ from blaze_ros.certificate.kernels.exact_advancement import (
     PairMargins,
     advance_exactly,
 )
+from blaze_ros.certificate.kernels.splines import PEAK_ACCELERATION, PEAK_SPEED
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.resting import resting_exemptions
 from blaze_ros.certificate.tracking_floor import floor_exemptions
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, packed_exemptions
-from blaze_ros.model.arrays import Flags, Floats, dense
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.scene.scene import Scene
 
@@ -31,12 +32,17 @@ BATCH = 128  # pieces between two checks for a cancel
 
 
 def prove_clearance(
-    world: World, pieces: PiecewiseQuintic, *, ends: Floats, check_budget: Callable[[], None], measures: bool = True
+    world: World,
+    pieces: PiecewiseQuintic,
+    *,
+    ends: Callable[[], Floats],
+    check_budget: Callable[[], None],
+    measures: bool = True,
 ) -> ProofState:
     """Prove that all collision pairs keep their distance along a spline, and return their least distances.
 
     Args:
-        ends: The configurations (E, n) at which contacts may be exempt, beside the world's own exemptions.
+        ends: Gives the configurations (E, n) at which contacts may be exempt, beside the world's own exemptions.
         check_budget: Called often. What it raises ends the proof.
         measures: Whether to spend time on finding the least distances.
 
@@ -45,13 +51,13 @@ def prove_clearance(
     """
     prove = partial(_prove_by_interval, world, pieces, check_budget, measures)
     if world.exemptions:
-        return prove(_all_exemptions(world, pieces, ends, check_budget))
+        return prove(_all_exemptions(world, pieces, ends(), check_budget))
     try:  # most motions need no exemption, and finding them takes time
         return prove(())
     except ViolationError as error:
         if not may_be_exempt(world.scene, error.fault):
             raise
-        exemptions = _all_exemptions(world, pieces, ends, check_budget)
+        exemptions = _all_exemptions(world, pieces, ends(), check_budget)
         if not any(_is_of_body(error.fault, world.geometry.names[exemption.body]) for exemption in exemptions):
             raise
     return prove(exemptions)
@@ -122,26 +128,26 @@ class ClearanceProof:
         self._pieces = pieces
         self._proof = proof
         self._check_budget = check_budget
-        self._floors = world.collision_data.clearances + world.floor_margins
 
     def run(self) -> None:
         """Prove the spline collision-free, and record the least distances. Raises ViolationError if not."""
         world = self._world
         pieces = self._pieces
-        for first in range(0, len(pieces), BATCH):
+        margins = world.pair_lever_arms, world.tracking_margin.lengths, world.floor_margins
+        for first in range(0, len(pieces.lengths), BATCH):
             self._check_budget()
             batch = slice(first, first + BATCH)
-            speeds = pieces.peak_speeds[batch]
             unproved = advance(
-                world.mechanism.chain,
-                world.collision_data,
+                tuple(world.mechanism.chain),
+                tuple(world.collision_data),
+                (*margins, world.tracking_margin.knee_speeds),
                 pieces.quintics[batch],
                 pieces.lengths[batch],
-                speeds @ world.pair_lever_arms.T,
-                np.maximum(world.clearances_at(speeds), self._floors),
-                self._proof,
+                pieces.bounds[PEAK_SPEED, batch],
+                self._proof.least,
+                self._proof.nearest,
             )
-            if unproved.any():
+            if np.count_nonzero(unproved):
                 self._prove_exactly(batch, unproved)
 
     @cached_property
@@ -149,7 +155,7 @@ class ClearanceProof:
         world = self._world
         return PairMargins(
             touching=TOUCHING,
-            floors=self._floors,
+            floors=world.collision_data.clearances + world.floor_margins,
             floor_exemptions=packed_exemptions(world.exemptions, "at_floor"),
             tracking_error=float(world.settings.tracking_error),
             tracking_margins=world.tracking_margin.lengths,
@@ -164,8 +170,8 @@ class ClearanceProof:
         motion = BoundedSpline(
             quintics=pieces.quintics[batch],
             lengths=pieces.lengths[batch],
-            peak_speeds=dense(pieces.peak_speeds[batch]),
-            peak_accelerations=dense(pieces.peak_accelerations[batch]),
+            peak_speeds=pieces.peak_speeds[batch],
+            peak_accelerations=pieces.bounds[PEAK_ACCELERATION, batch],
         )
         elapsed = 0.0
         while True:

@@ -15,7 +15,7 @@ class Violation(FaultKind):
     JOINT_ORDER = "its joints must be {detail}, in that order"
     MALFORMED = "its values must be finite, and its times must rise"
     TOO_FAR = "its positions must be within {limit:g}"
-    TOO_SPARSE = "its points are too far apart for its torques to be checked"
+    TOO_SPARSE = "its points are too far apart for its torques and constraints to be checked"
 
     POSITION = "the position of {joint} is {excess}{detail}"
     VELOCITY = "the velocity of {joint} is {excess}"
@@ -60,7 +60,7 @@ class Violation(FaultKind):
 
 COLLISIONS = frozenset({Violation.CONTACT, Violation.CLEARANCE, Violation.FLOOR})
 CONSTRAINTS = frozenset({Violation.CONSTRAINT, Violation.PATH_CONSTRAINT})
-# By the names that the limits have in `Measures.limit_use` and among the flow's terms.
+# By the names that the limits have in `Measures.limit_use`, in the order that the kernels have them in.
 LIMITS = {
     "position": Violation.POSITION,
     "velocity": Violation.VELOCITY,

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.faults import LIMITS, Violation
+from blaze_ros.dynamics.kernels.joint_limits import joint_limits
 from blaze_ros.dynamics.mechanism import Mechanism
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
@@ -46,6 +47,7 @@ class LoadedRobot:
         self.settings = settings
         self.constraints = constraints
         self.limits: Limits = settings.limits
+        self.joint_limits = joint_limits(settings.limits, settings.actuators, must_hold=settings.must_hold)
         self.mechanism = Mechanism(robot.urdf, settings.gravity, carried)
 
     @cached_property
@@ -54,7 +56,7 @@ class LoadedRobot:
         limits = self.limits
         actuators = self.settings.actuators
         kinds = {"torque": TorqueBound(limits.torque, Actuators.ideal(len(limits.torque)))}
-        if not actuators.is_ideal or (limits.command_torque < limits.torque).any():
+        if self.joint_limits.limits_command:
             kinds["commanded torque"] = TorqueBound(limits.command_torque, actuators)
         return kinds
 
@@ -63,10 +65,16 @@ class LoadedRobot:
         """The largest gravity torque (n,) [N·m] that each joint can hold, after allowing for friction."""
         return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
 
+    def limit_on(self, kind: str) -> Floats:
+        """The limit (n,) on the magnitude of a kind such as "velocity" or "holding torque"."""
+        if kind == "holding torque":
+            return self.holding_limit
+        limit: Floats = getattr(self.limits, "command_torque" if kind == "commanded torque" else kind)
+        return limit
+
     def holding_torques(self, q: Floats) -> Floats:
         """The torques (K, n) that hold the arm still at joint positions (K, n) [N·m]."""
-        still = np.zeros(q.shape[::-1])
-        return self.mechanism.torques(q.T, still, still).T
+        return self.mechanism.torques_at(dense(q[None]))
 
     def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
         """The fault for a joint, by index, whose `value` is beyond a `limit` of a kind such as "velocity"."""

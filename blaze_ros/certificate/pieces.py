@@ -2,45 +2,37 @@
 
 import copy
 import math
-from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.certificate.faults import Violation, ViolationError
-from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, peak_jerks
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.certificate.kernels.splines import PEAK_SPEED, bounded_spline
+from blaze_ros.model.arrays import Floats, Ints, dense
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory
-
-MAX_COEFFICIENT = 1e100  # so that no bound overflows
 
 
 class PiecewiseQuintic:
     """The quintic spline through a trajectory's points, with bounds. Raises ViolationError if malformed.
 
+    The bounds are tighter where they would break a limit of the `limit_table`, which is that of `JointLimits`.
+
     Attributes:
         times: When each piece begins (pieces,) [s].
         lengths: How long each lasts (pieces,) [s].
         quintics: Coefficients (pieces, n, 6), in rising powers of the time since the piece began.
-        lowest_positions, highest_positions: Bounds on q in each piece (pieces, n).
-        peak_positions, peak_speeds, peak_accelerations: Bounds on |q|, |v| and |a| in each piece (pieces, n).
+        bounds: The least and the greatest q, and the greatest |q|, |v|, |a| and |jerk|, in each piece (6, pieces, n).
     """
 
-    def __init__(self, trajectory: Trajectory, limits: Limits) -> None:
-        self.lengths = np.diff(trajectory.times) if len(trajectory.times) > 1 else np.zeros(1)
-        self.times = trajectory.times[: len(self.lengths)]
-        with np.errstate(all="ignore"):
-            self.quintics = trajectory.quintics()
-        if not (np.abs(self.quintics).max() < MAX_COEFFICIENT and self.lengths.min() >= 0):
+    def __init__(self, trajectory: Trajectory, limit_table: Floats) -> None:
+        times = dense(trajectory.times)
+        states = np.array([trajectory.positions, trajectory.velocities, trajectory.accelerations], float, order="C")
+        is_well_formed = states.shape[1:] == (len(times), limit_table.shape[1]) and len(times) > 0
+        if is_well_formed:
+            is_well_formed, self.lengths, self.quintics, self.bounds = bounded_spline(times, states, limit_table)
+        if not is_well_formed:
             raise ViolationError(Fault(Violation.MALFORMED))
-        extents = self._bound_states(limits)
-        self.lowest_positions = extents[:, :, 0, 0]
-        self.highest_positions = extents[:, :, 0, 1]
-        peaks = magnitudes(extents)
-        self.peak_positions = peaks[:, :, 0]
-        self.peak_speeds = peaks[:, :, 1]
-        self.peak_accelerations = peaks[:, :, 2]
+        self.times = times[: len(self.lengths)]
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -55,10 +47,11 @@ class PiecewiseQuintic:
         """The duration of the whole spline [s]."""
         return float(self.lengths.sum())
 
-    @cached_property
-    def peak_jerks(self) -> Floats:
-        """The largest |jerk| (pieces, n) of each joint in each piece of the spline [rad/s³]."""
-        return peak_jerks(self.quintics, self.lengths)
+    @property
+    def peak_speeds(self) -> Floats:
+        """Upper bounds (pieces, n) on each joint's |v| in each piece [rad/s]."""
+        speeds: Floats = self.bounds[PEAK_SPEED]
+        return speeds
 
     def middle(self, piece: int) -> float:
         """The time [s] at the middle of one piece of the spline."""
@@ -83,27 +76,16 @@ class PiecewiseQuintic:
         first = max(int(np.searchsorted(self.times, begin, side="right")) - 1, 0)
         kept = slice(first, max(int(np.searchsorted(self.times, end)), first + 1))
         part = copy.copy(self)
-        vars(part).update({name: rows[kept].copy() for name, rows in vars(self).items()})
+        part.times = self.times[kept].copy()
+        part.lengths = self.lengths[kept].copy()
+        part.quintics = self.quintics[kept].copy()
+        part.bounds = self.bounds[:, kept].copy()
         part.lengths[-1] = end - part.times[-1]
         skipped = begin - part.times[0]
         part.quintics[0] = part.quintics[0] @ _time_shift(skipped)
         part.times[0] = begin
         part.lengths[0] -= skipped
         return part
-
-    def _bound_states(self, limits: Limits) -> Floats:
-        """Lower and upper bounds (pieces, n, 3, 2) on q, v and a.
-
-        A coarse bound may refuse a piece that is within its limits, so a doubtful piece gets a fine one.
-        """
-        extents = bound_pieces(self.quintics, self.lengths, PARTS)
-        lowest = np.array([limits.lower, -limits.velocity, -limits.acceleration]).T
-        highest = np.array([limits.upper, limits.velocity, limits.acceleration]).T
-        doubtful = (extents[..., 0] < lowest) | (extents[..., 1] > highest)
-        if doubtful.any():
-            pieces = doubtful.any(axis=(1, 2))
-            extents[pieces] = bound_pieces(self.quintics[pieces], self.lengths[pieces], FINE_PARTS)
-        return extents
 
 
 def _time_shift(seconds: float) -> Floats:

@@ -55,8 +55,8 @@ def _clearance_fault(
     world: World, trajectory: Trajectory, ends: Floats, check_budget: Callable[[], None]
 ) -> Fault | None:
     try:
-        pieces = PiecewiseQuintic(trajectory, world.limits)
-        prove_clearance(world, pieces, ends=ends, check_budget=check_budget, measures=False)
+        pieces = PiecewiseQuintic(trajectory, world.joint_limits.table)
+        prove_clearance(world, pieces, ends=lambda: ends, check_budget=check_budget, measures=False)
     except ViolationError as error:
         return error.fault
     return None

@@ -3,7 +3,6 @@
 import copy
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,11 @@ from blaze_ros.certificate.faults import TOUCHING, Violation
 from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.collision.exemptions import AllowanceCase, Exemption, packed_exemptions
 from blaze_ros.collision.geometry import GeometryModel
-from blaze_ros.collision.kernels.distances import pair_gaps
+from blaze_ros.collision.kernels.distances import spare_gaps
 from blaze_ros.collision.kernels.exact import PlacedGeometry, member_gaps
 from blaze_ros.collision.separation import PlacedShape, Separation, nearest_boxes, separation
 from blaze_ros.collision.tracking_margin import TrackingMargin
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Flags, Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
@@ -24,6 +23,7 @@ from blaze_ros.model.scene.shapes import Box
 from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
+from blaze_ros.model.tracking_bound import KNEE
 
 BEYOND_CLEARANCE = 10 * TOUCHING  # m within which a distance is measured, to tell whether the clearance is kept
 
@@ -46,6 +46,8 @@ class World(LoadedRobot):
     Without `self_collision`, its only pairs are those with obstacles.
 
     Attributes:
+        tracking_margin: The extra distance that each pair keeps to cover the controller's tracking error.
+        floor_margins: The extra distance (P,) [m] that each keeps to cover the tracking error at rest.
         exemptions: Allowed contacts, which its queries apply in any configuration.
         resting_cache: The exemptions of attached objects that stand on something, by the configuration's bytes.
     """
@@ -62,6 +64,10 @@ class World(LoadedRobot):
         super().__init__(robot, scene.attached, settings, constraints)
         self.geometry = GeometryModel(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
         self.collision_data = self.geometry.collision_data
+        error = float(settings.tracking_error)
+        leverage = self.geometry.pairs.leverage
+        self.tracking_margin = TrackingMargin(error, error * leverage, KNEE * robot.limits.velocity)
+        self.floor_margins: Floats = min(settings.tracking_floor, error) * leverage
         self.scene = scene
         self.exemptions: tuple[Exemption, ...] = ()
         self.resting_cache: dict[bytes, list[Exemption]] = {}
@@ -78,26 +84,10 @@ class World(LoadedRobot):
         world.exemptions = tuple(exemptions)
         return world
 
-    @cached_property
+    @property
     def pair_lever_arms(self) -> Floats:
         """Upper bounds (P, n) [m/rad] on how fast each collision pair closes at a unit speed of each joint."""
-        first, second = self.collision_data.pairs.T
-        unmoved = ~self.mechanism.chain.moves[self.collision_data.frames]
-        own = self.geometry.lever_arms
-        lever_arms: Floats = own[first] * unmoved[second] + own[second] * unmoved[first]
-        return lever_arms
-
-    @cached_property
-    def tracking_margin(self) -> TrackingMargin:
-        """The extra distance that each collision pair keeps to cover the controller's tracking error."""
-        leverage = np.linalg.norm(self.pair_lever_arms, axis=1)
-        lengths = self.settings.tracking_error * leverage * self.geometry.has_tracking_margin
-        return TrackingMargin(float(self.settings.tracking_error), lengths, self.robot.limits.velocity)
-
-    @cached_property
-    def floor_margins(self) -> Floats:
-        """The extra distance (P,) [m] that each collision pair keeps to cover the tracking error at rest."""
-        return self.settings.tracking_bound.least_speed_factor * self.tracking_margin.lengths
+        return self.geometry.pairs.lever_arms
 
     def clearances_at(self, velocities: Floats) -> Floats:
         """The distance (K, P) [m] that each collision pair must keep at K joint velocities (K, n).
@@ -113,11 +103,9 @@ class World(LoadedRobot):
     def spare_gaps(self, q: Floats, cutoff: float) -> Floats:
         """Each collision pair's distance less its clearance (K, P) [m], in K configurations q (K, n).
 
-        The distances are those of the covering spheres, and are exact up to `cutoff` [m].
+        The distances are those of the covering spheres, and the result is capped at `cutoff` [m].
         """
-        clearances = self.collision_data.clearances
-        cutoff += clearances.max(initial=0.0)
-        return pair_gaps(self.collision_data, self.mechanism.frames(q.T), cutoff) - clearances
+        return spare_gaps(tuple(self.mechanism.chain), tuple(self.collision_data), dense(q), float(cutoff))
 
     def contact(self, q: Floats, velocity: Floats | None = None) -> str | None:
         """A message that names the worst collision or lack of clearance at q (n,), or None if there is none.
@@ -229,10 +217,9 @@ class World(LoadedRobot):
 
     def broadphase_pairs(self, q: Floats, clearances: Floats) -> list[int]:
         """The collision pairs whose covering spheres are within their `clearances` (P,) [m] at q (n,)."""
-        cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
-        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
-        doubtful: list[int] = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
-        return doubtful
+        data = tuple(self.collision_data._replace(clearances=dense(clearances)))
+        (gaps,) = spare_gaps(tuple(self.mechanism.chain), data, dense(q[None]), BEYOND_CLEARANCE).tolist()
+        return [pair for pair, gap in enumerate(gaps) if not gap > TOUCHING]
 
     def _within_tracking_margin(self, q: Floats, velocity: Floats) -> list[Fault]:
         """The pairs that the joint error at a velocity (n,) can bring within their clearance, at q (n,)."""

@@ -87,7 +87,9 @@ def _hide(copy: BoxTree, tree: BoxTree, gone: Flags) -> None:
 
 def stacked(arrays: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
     """The concatenation of arrays (any, *shape) along their first axis. A single array is not copied."""
-    return arrays[0] if len(arrays) == 1 else np.concatenate([np.empty((0, *shape)), *arrays])
+    if len(arrays) > 1:
+        return np.concatenate(arrays)
+    return arrays[0] if arrays else np.empty((0, *shape))
 
 
 _trees: WeakKeyDictionary[Mesh | Voxels, BoxTree] = WeakKeyDictionary()

@@ -9,14 +9,11 @@ import pinocchio as pin
 
 from blaze_ros.dynamics.kernels.kinematics import Chain, forward_kinematics
 from blaze_ros.dynamics.kernels.rnea import Masses, inverse_dynamics
-from blaze_ros.kernels.simd import WIDTH, padded
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.poses import invert, pose_from
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject
-
-NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))  # makes `inverse_dynamics` compute them
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,38 +74,57 @@ def _pack_inertia(frame_from_joint: Floats, inertia: pin.Inertia) -> Floats:
     return np.vstack([turned.inertia, turned.lever, (turned.mass, 0, 0)])
 
 
+@lru_cache(maxsize=8)
+def _loaded_bodies(tree: KinematicTree, attached: tuple[AttachedObject, ...]) -> tuple[Floats, Floats]:
+    """The `masses.bodies` and the `uncertain_bodies` of a `Mechanism`."""
+    inertias: dict[int, pin.Inertia] = {}
+    uncertain = []
+    for item in attached:
+        link = tree.urdf.link(item.link)
+        least, greatest = item.mass_interval
+        if greatest and link.joint:
+            carried = inertias.get(link.joint, tree.urdf.model.inertias[link.joint])
+            inertias[link.joint] = carried + pin.SE3(link.pose).act(item.inertia(greatest))
+            if least < greatest:
+                difference = pin.SE3(link.pose).act(item.inertia(greatest - least))
+                uncertain.append(_with_inertias(tree, np.zeros_like(tree.bodies), {link.joint: difference}))
+    return _with_inertias(tree, tree.bodies.copy(), inertias), np.array(uncertain).reshape(-1, *tree.bodies.shape)
+
+
+def _with_inertias(tree: KinematicTree, bodies: Floats, inertias: dict[int, pin.Inertia]) -> Floats:
+    for joint, inertia in inertias.items():
+        bodies[joint - 1] = _pack_inertia(tree.frame_from_joint[joint], inertia)
+    return bodies
+
+
 class Mechanism:
     """The forward kinematics and inverse dynamics of a robot with its attached objects, at K states at once.
 
     Joint arrays are (n, K). `gravity` (3,) is in the base frame [m/s²].
+
+    Attributes:
+        masses: The bodies with each attached object at the greatest mass that it may have.
+        uncertain_bodies: For each of U objects with an uncertain mass, the bodies (U, n, 5, 3) of the most by which it
+            may be lighter.
     """
 
     def __init__(self, urdf: Urdf, gravity: Sequence[float], attached: Sequence[AttachedObject] = ()) -> None:
         self.tree = kinematic_tree_of(urdf)
         self.chain = self.tree.chain
-        self.masses = Masses(self.tree.bodies.copy(), np.array(gravity, float))
-        inertias: dict[int, pin.Inertia] = {}
-        for item in attached:
-            link = urdf.link(item.link)
-            if item.mass and link.joint:
-                carried = inertias.get(link.joint, urdf.model.inertias[link.joint])
-                inertias[link.joint] = carried + pin.SE3(link.pose).act(item.inertia())
-        for joint, inertia in inertias.items():
-            self.masses.bodies[joint - 1] = _pack_inertia(self.tree.frame_from_joint[joint], inertia)
+        bodies, self.uncertain_bodies = _loaded_bodies(self.tree, tuple(attached))
+        self.masses = Masses(bodies, np.array(gravity, float))
 
     def frames(self, positions: Floats) -> Floats:
         """The poses (K, n + 1, 4, 3) of the base and the joints, for joint positions (n, K).
 
         The rows of a pose are its x, y and z axes and its origin, in the base frame.
         """
-        return forward_kinematics(self.chain, dense(positions))
+        return forward_kinematics(tuple(self.chain), dense(positions.T))
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
         """The joint torques (n, K) [N·m] by inverse dynamics at K states, with gravity and without actuators."""
-        joints, points = positions.shape
-        states = np.zeros((3, joints, padded(points)))
-        states[0, :, :points] = positions
-        states[1, :, :points] = velocities
-        states[2, :, :points] = accelerations
-        torques = inverse_dynamics(tuple(self.chain), tuple(self.masses), states.reshape(3 * joints, -1), NO_FRAMES)
-        return torques[:, :points]
+        return self.torques_at(np.array([positions.T, velocities.T, accelerations.T], float, order="C")).T
+
+    def torques_at(self, states: Floats) -> Floats:
+        """The same torques (K, n) for q, v and a (3, K, n), or for q alone (1, K, n) at rest, given in C order."""
+        return inverse_dynamics(tuple(self.chain), tuple(self.masses), states)

@@ -26,7 +26,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import MotionProblem, Problem, StartState, at_rest, starting_at
+from blaze_ros.planning.problem import MotionProblem, Problem, StartState, at_rest, improving_for, starting_at
 from blaze_ros.planning.result import REASONS, PlanResult, SearchReport
 from blaze_ros.planning.tasks.actions import arm_trajectory
 from blaze_ros.planning.tasks.search import plan_task
@@ -76,7 +76,8 @@ class PlannedMotion:
     def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""
         self._problem = self._problem or self._make_problem(start)
-        return replace(self._problem, robot=snapshot.robot, scene=snapshot.scene, start=start)
+        problem = replace(self._problem, robot=snapshot.robot, scene=snapshot.scene, start=start)
+        return improving_for(problem, 0.0) if start.is_moving else problem  # a moving arm cannot wait
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Plan from rest at the joint positions q (n,), in the newest scene. Raises Refusal if there is no plan."""

@@ -22,10 +22,20 @@ def kernel(function: Function) -> Function:
 
     Its parameters must be annotated with the types of `signatures.py`, or with named tuples of those.
     """
+    return _compiled(function, counts_references=True)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A decorator like `kernel`, for a function that allocates and returns no array. It compiles and runs quicker."""
+    return _compiled(function, counts_references=False)
+
+
+def _compiled(function: Function, *, counts_references: bool) -> Function:
     _check_home(function)
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, fastmath=FAST_MATH, error_model="numpy")(function)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "fastmath": FAST_MATH, "error_model": "numpy"}
+    dispatcher = numba.njit(_nrt=counts_references, **options)(function)
     dispatcher._cache = KernelCache(kernel_name(function))
     KERNELS.append(dispatcher)
     return cast(Function, dispatcher)
@@ -42,6 +52,13 @@ def routine(function: Function) -> Function:
     """A decorator for a function that numba kernels call without inlining. It cannot allocate or return an array."""
     _check_home(function)
     register_subroutine(function, force_inline=False)
+    return function
+
+
+def allocating(function: Function) -> Function:
+    """A decorator for a function that makes and returns arrays, for a `kernel` or for Python to call."""
+    _check_home(function)
+    register_subroutine(function, force_inline=True, allocates=True)
     return function
 
 

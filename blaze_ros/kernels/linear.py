@@ -5,10 +5,10 @@ LAPACK is slower on them, and may start threads: see benchmarks/kernels.py.
 
 import math
 
-from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.jit import bare_kernel, inlined, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2
 from blaze_ros.kernels.simd import WIDTH, add_vector, broadcast, get, load_vector, padded, store_vector
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 
 TILE = 4  # rows; a tile is WIDTH columns wide
 
@@ -18,6 +18,14 @@ Corner = tuple[int, int]
 def padded_matrix_size(size: int) -> int:
     """The side of a square array that holds a linear system of `size` unknowns, padded for SIMD access."""
     return padded(size) + WIDTH
+
+
+@inlined
+def fill(array: Floats | Flags, value: float) -> None:
+    """Set every element of an array in C order."""
+    flat = array.flat
+    for i in range(array.size):
+        flat[i] = value
 
 
 @inlined
@@ -80,8 +88,8 @@ def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
         out[row] = (matrix[row, size] - inner(matrix[row, row + 1 : size], out[row + 1 : size])) / matrix[row, row]
 
 
-@kernel
-def implicit_step(gradient: Floats1, hessian: Floats2, metric: Floats1, length: float, step: Floats1) -> float:
+@inlined
+def solve_implicit_step(gradient: Floats, hessian: Floats, metric: Floats, length: float, step: Floats) -> float:
     """One implicit Euler step of a gradient flow: fill `step` with δ from (diag(metric) / length + H) δ = −g.
 
     g is the `gradient` and H the `hessian`, which has `padded_matrix_size` and is overwritten.
@@ -93,3 +101,9 @@ def implicit_step(gradient: Floats1, hessian: Floats2, metric: Floats1, length: 
         hessian[row, size] = -gradient[row]
     solve_in_place(hessian, size, step)
     return inner(gradient[:size], step[:size])
+
+
+@bare_kernel
+def implicit_step(gradient: Floats1, hessian: Floats2, metric: Floats1, length: float, step: Floats1) -> float:
+    """`solve_implicit_step`, for callers in Python."""
+    return solve_implicit_step(gradient, hessian, metric, length, step)

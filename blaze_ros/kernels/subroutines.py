@@ -31,14 +31,14 @@ class _Unoptimised(JITCodeLibrary):
         self._finalized = True
 
 
-def register_subroutine(function: Callable[..., Any], *, force_inline: bool) -> None:
+def register_subroutine(function: Callable[..., Any], *, force_inline: bool, allocates: bool = False) -> None:
     """Let numba kernels call a function, with positional arguments. It is translated once per signature."""
 
     @cache
     def translated(argument_types: tuple[Any, ...]) -> Any:
         context = cpu_target.target_context
         library = _Unoptimised(context.codegen(), function.__qualname__)
-        flags = _flags(force_inline=force_inline)
+        flags = _flags(force_inline=force_inline, allocates=allocates)
         return compiler.compile_extra(
             cpu_target.typing_context, context, function, argument_types, None, flags, {}, library
         )
@@ -58,12 +58,12 @@ def register_subroutine(function: Callable[..., Any], *, force_inline: bool) -> 
     lower_builtin(function, types.VarArg(types.Any))(call)
 
 
-def _flags(*, force_inline: bool) -> Any:
+def _flags(*, force_inline: bool, allocates: bool) -> Any:
     flags = compiler.Flags()
     flags.no_compile = True
     flags.no_cpython_wrapper = True
     flags.no_cfunc_wrapper = True
-    flags.nrt = False
+    flags.nrt = allocates
     flags.forceinline = force_inline
     flags.fastmath = cpu_options.FastMathOptions(FAST_MATH)
     flags.error_model = "numpy"

@@ -27,6 +27,8 @@ class Settings:
         tracking_floor: the norm that is covered however slow the arm is [rad].
         must_hold: whether the arm must be able to stand still at every point, as where a motion may be stopped.
         default_jerk: the jerk that plans keep in a joint without a jerk limit [rad/s³]. Nothing is refused for it.
+        preferred_posture: the joint positions (n,) that a pose goal should end near, if any. NaN leaves one free.
+        improve_for: how long to look for a better motion, once one has been found [s].
         velocity_scale, acceleration_scale, torque_reserve: the factors and the reserve that `limits` already include.
     """
 
@@ -43,6 +45,8 @@ class Settings:
     velocity_scale: float = 1.0
     acceleration_scale: float = 1.0
     torque_reserve: float = 0.0
+    preferred_posture: Floats | None = None
+    improve_for: float = 0.0
 
     @cached_property
     def up(self) -> Floats:
@@ -55,7 +59,14 @@ class Settings:
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
     def for_planning(self) -> "Settings":
-        """A copy of these settings for planning, in which joints without a jerk limit have `default_jerk`."""
+        """These settings for planning, in which joints without a jerk limit have `default_jerk`."""
+        return self if self.default_jerk == np.inf else self._with_default_jerk or self
+
+    @cached_property
+    def _with_default_jerk(self) -> "Settings | None":
+        """None if every joint has a jerk limit."""
+        if np.isfinite(self.limits.jerk).all():
+            return None
         jerk = np.where(np.isinf(self.limits.jerk), self.default_jerk, self.limits.jerk)
         return replace(self, limits=replace(self.limits, jerk=jerk))
 
@@ -66,7 +77,7 @@ def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
     A motion may then come back from there, but go no further out.
     """
     limits = settings.limits
-    if ((limits.lower <= start) & (start <= limits.upper)).all():
+    if not (np.count_nonzero(start < limits.lower) or np.count_nonzero(start > limits.upper)):
         return settings
     lower = np.where(start >= limits.lower - START_MARGIN, np.minimum(limits.lower, start), limits.lower)
     upper = np.where(start <= limits.upper + START_MARGIN, np.maximum(limits.upper, start), limits.upper)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,7 +126,43 @@ def _positive(what: str, value: Any) -> float:
     return float(value)
 
 
-class LinkConstraint(Constraint):
+class SampledStretches(NamedTuple):
+    """S stretches of a motion, each at M + 1 even samples, with bounds on the motion of one link.
+
+    A bound is a series (c₀, …, c₄): throughout the stretch, the norm of the k-th derivative is at most k!·cₖ.
+
+    Attributes:
+        q, v: The joint positions and velocities (S, M + 1, n).
+        spacings: The time between two samples (S,) [s].
+        rotation, point: The series (S, 5) for the link's rotation matrix, and for the position of its point [m].
+    """
+
+    q: Floats
+    v: Floats
+    spacings: Floats
+    rotation: Floats
+    point: Floats
+
+
+class ProvableConstraint(Constraint):
+    """A built-in constraint on a point of a link, which can bound its value between samples.
+
+    It depends on q and v alone.
+
+    Attributes:
+        frame: The index of the joint frame that the link is fixed to.
+        reach: The point's distance from that frame's origin [m].
+    """
+
+    frame: int
+    reach: float
+
+    def bounds(self, stretches: SampledStretches) -> Floats:
+        """Upper bounds (S, M) on all parts of the constraint, between each two samples."""
+        raise NotImplementedError
+
+
+class LinkConstraint(ProvableConstraint):
     """A path constraint on a link's pose, whose value is how far the link is outside the allowed region."""
 
     @property

@@ -62,6 +62,11 @@ class Trajectory:
         q, v, a = np.ascontiguousarray(states.swapaxes(0, 1))
         return q, v, a
 
+    def integral(self, values: Floats) -> float:
+        """The integral over time of the sum of some values (N, R) at the trajectory's points, by trapezoids."""
+        sums = values.sum(axis=1)
+        return float(np.diff(self.times) @ (sums[1:] + sums[:-1]) / 2)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the trajectory as CSV if the name ends in .csv, or else JSON. A failure leaves the path as it was."""
         as_text = as_csv if Path(path).suffix.lower() == ".csv" else as_json

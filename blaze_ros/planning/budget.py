@@ -38,10 +38,32 @@ class Budget:
             raise NoPlan(Status.TIMED_OUT, f"found no safe motion within {self._allowed:.3g} s")
 
     @contextmanager
-    def spending(self, activity: str) -> Iterator[None]:
-        """A context manager that adds the time within its block to what has been spent on a named activity."""
-        began = time.perf_counter()
+    def for_at_most(self, seconds: float) -> Iterator[None]:
+        """A context manager whose block ends quietly after some `seconds`, or when the whole budget is spent."""
+        whole = self._allowed
+        self._allowed = min(self.elapsed + seconds, whole)
         try:
             yield
+        except NoPlan as ending:
+            if ending.status is not Status.TIMED_OUT:
+                raise
         finally:
-            self.spent[activity] = self.spent.get(activity, 0.0) + time.perf_counter() - began
+            self._allowed = whole
+
+    def spending(self, activity: str) -> "_Spending":
+        """A context manager that adds the time within its block to what has been spent on a named activity."""
+        return _Spending(self.spent, activity)
+
+
+class _Spending:
+    """A class, since `contextlib.contextmanager` takes several times as long."""
+
+    def __init__(self, spent: dict[str, float], activity: str) -> None:
+        self._spent = spent
+        self._activity = activity
+
+    def __enter__(self) -> None:
+        self._began = time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self._spent[self._activity] = self._spent.get(self._activity, 0.0) + time.perf_counter() - self._began

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.terms.constraints import COLLISION_BAND
+from blaze_ros.aghf.kernels.collision import COLLISION_BAND
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.bodies import Body
 from blaze_ros.collision.kernels.distances import CollisionData
@@ -49,10 +49,10 @@ class CollisionApproximation(NamedTuple):
         if self.is_narrow and world.geometry.bodies:
             return _with_inscribed_balls(data._replace(clearances=clearances), world.geometry.bodies)
         allowances = _allowances(world.robot)
-        if allowances.any():
+        if allowances is not None:
             body, other = np.minimum(data.pairs, len(allowances) - 1).T
             clearances = clearances - allowances[body, other]
-        return data._replace(clearances=clearances)
+        return data if clearances is data.clearances else data._replace(clearances=clearances)
 
 
 def _with_inscribed_balls(data: CollisionData, bodies: tuple[Body, ...]) -> CollisionData:
@@ -66,8 +66,8 @@ def _with_inscribed_balls(data: CollisionData, bodies: tuple[Body, ...]) -> Coll
 
 
 @lru_cache(maxsize=8)
-def _allowances(robot: Robot) -> Floats:
-    """For each two of the L links [m], as (L + 1, L + 1). The last row and column stand for all other geometries."""
+def _allowances(robot: Robot) -> Floats | None:
+    """For each two of the L links [m], as (L + 1, L + 1), or None for zeros. Index L is for all other geometries."""
     limits = robot.limits
     world = World(robot, Scene(), Settings(limits, Actuators.ideal(len(limits.lower)), gravity=(0.0, 0.0, 0.0)))
     middle = np.clip(0.0, limits.lower, limits.upper)
@@ -82,4 +82,4 @@ def _allowances(robot: Robot) -> Floats:
             usual = by_shapes >= TYPICAL_GAP * np.median(by_shapes[by_shapes > 0])
             body, other = world.collision_data.pairs[pair]
             allowances[body, other] = max(COLLISION_BAND - by_spheres[usual, pair].min(), 0.0)
-    return allowances
+    return allowances if allowances.any() else None

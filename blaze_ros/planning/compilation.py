@@ -1,32 +1,34 @@
 """The choice of the compiled kernels that a problem needs."""
 
 from blaze_ros.aghf.kernels.lagrangian import add_squares
-from blaze_ros.aghf.kernels.penalties import add_penalty, add_torque_penalty
-from blaze_ros.certificate.kernels.splines import peak_jerks
+from blaze_ros.aghf.kernels.penalties import add_penalty
+from blaze_ros.certificate.kernels.series import bound_link_motion
 from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.collision.kernels.near_parts import list_near_parts
 from blaze_ros.collision.kernels.rays import next_surrounded
 from blaze_ros.dynamics.kernels.rnea import torque_derivatives
 from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
+from blaze_ros.kernels.linear import implicit_step
 from blaze_ros.perception.kernels.octree import occupied_leaves
-from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
+from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik, spread_guesses
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
+from blaze_ros.planning.ik.kernels.postures import rate_postures
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import grow
 from blaze_ros.planning.time_scaling.kernels.gap_speeds import allowed_speed_factors
-from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
-from blaze_ros.planning.time_scaling.kernels.profile import timed_points
-from blaze_ros.planning.time_scaling.kernels.rows import limit_rows, speed_ceilings
+from blaze_ros.planning.time_scaling.kernels.timing import quickest_timing
 
 # Only the search itself can tell whether it needs these, and few do.
 SELDOM_NEEDED: tuple[Kernel, ...] = (
-    add_torque_penalty,
+    add_squares,
+    implicit_step,
     is_free_path,
     list_near_parts,
     member_gaps,
     next_surrounded,
     occupied_leaves,
+    torque_derivatives,
 )
 
 
@@ -36,15 +38,11 @@ def kernels_for(problem: MotionProblem) -> list[Kernel]:
     if not problem.scene.obstacles:
         unneeded += [grow, shorten]
     if all(goal.target is None for goal in (*problem.goals, *problem.via)):
-        unneeded += [solve_ik]
+        unneeded += [rate_postures, solve_ik, spread_guesses]
     if not problem.constraints:
-        unneeded += [add_penalty, pose_errors]
-    if problem.cost != "effort":
-        unneeded += [add_squares, torque_derivatives]
+        unneeded += [add_penalty, bound_link_motion, pose_errors]
     if not problem.settings.tracking_error:
         unneeded += [allowed_speed_factors]
-    if not problem.settings.for_planning().limits.has_jerk:
-        unneeded += [peak_jerks]
     if problem.duration is not None and not problem.via:
-        unneeded += [limit_rows, quickest_profile, speed_ceilings, timed_points]
+        unneeded += [quickest_timing]
     return [kernel for kernel in KERNELS if kernel not in unneeded or is_cached(kernel)]

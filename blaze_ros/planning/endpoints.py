@@ -6,9 +6,10 @@ from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.loaded_robot import constraint_violation
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Flags, Floats, dense
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import widen_limits_to_start
+from blaze_ros.planning.kernels import states
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
 
@@ -31,6 +32,8 @@ def check_departure(world: World, start: StartState, *, called: str = "the start
 
     If the arm is at rest, an attached object may touch the surface that it stands on.
     """
+    if not start.is_moving and is_plainly_valid(world, start.position):
+        return
     is_moving = np.abs(start.velocity).max() > AT_REST
     check_start(world if is_moving else with_resting(world, [start.position]), start, called=called)
 
@@ -73,7 +76,7 @@ def check_goal(
         raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold {called}: {fault}")
     if fault := constraint_fault(world, goal, still, still):
         raise NoPlan(Status.GOAL_BREAKS_CONSTRAINT, f"at {called}, {fault}")
-    if duration is not None and (times := least_times(world.limits, start, goal)).max() > duration:
+    if duration is not None and (times := least_times(world, start, goal[None])[0]).max() > duration:
         j = int(times.argmax())
         raise NoPlan(
             Status.DURATION_TOO_SHORT,
@@ -83,28 +86,46 @@ def check_goal(
         )
 
 
-def least_times(limits: Limits, start: StartState, goals: Floats) -> Floats:
-    """The least time (..., n) [s] in which each joint alone can reach goals (..., n) within its rate limits."""
-    v_max = limits.velocity
-    a_max = limits.acceleration
-    distance = goals - start.position
-    # The last leg heads for the goal from where the joint could first stop.
-    direction = np.where(distance >= start.velocity * np.abs(start.velocity) / (2 * a_max), 1.0, -1.0)
-    distance = direction * distance
-    speed = direction * start.velocity
-    peak = np.minimum(np.sqrt(np.maximum(a_max * distance + speed**2 / 2, 0)), v_max)
-    cruise = (distance - (2 * peak**2 - speed**2) / (2 * a_max)) / v_max
-    times: Floats = (2 * peak - speed) / a_max + np.maximum(cruise, 0)
-    return times
+def least_times(world: World, start: StartState, goals: Floats) -> Floats:
+    """The least time (G, n) [s] in which each joint alone can reach goals (G, n) within its rate limits."""
+    return states.least_times(world.joint_limits.table, dense(start.position), dense(start.velocity), dense(goals))
+
+
+def is_within_reach(world: World, start: StartState, goal: Floats, duration: float) -> bool:
+    """Whether each joint alone can get to a goal (n,) and stop there within a `duration` [s]."""
+    return bool(max(least_times(world, start, goal[None])[0].tolist()) <= duration)
+
+
+def measure_at_rest(world: World, q: Floats, cutoff: float) -> tuple[list[list[float]], Floats]:
+    """Three measures of each of some joint positions (K, n), and the torques (K, n) [N·m] that hold them.
+
+    The measures are the least distance inside a position limit, the largest fraction of a holding limit, and the
+    least gap of the covering spheres beyond a clearance, up to `cutoff` [m].
+    """
+    q = dense(q)
+    torques = world.mechanism.torques_at(q[None])
+    return states.resting_measures(tuple(world.joint_limits), q, torques, world.spare_gaps(q, cutoff)).tolist(), torques
+
+
+def is_plain(room: float, load: float, gap: float) -> bool:
+    """Whether the three `measure_at_rest` show a state valid, but for path constraints and closed meshes."""
+    return room >= 0 and load < 1 and gap > TOUCHING
+
+
+def is_plainly_valid(world: World, q: Floats) -> bool:
+    """Whether a quick test shows joint positions (n,) valid at rest. If not, they may be valid all the same."""
+    if world.constraints or world.geometry.has_meshes:
+        return bool(are_plainly_valid(world, q[None])[0])
+    (measures,), _ = measure_at_rest(world, q[None], 2 * TOUCHING)
+    return is_plain(*measures)
 
 
 def are_plainly_valid(world: World, q: Floats) -> Flags:
     """Flags (K,) for the joint positions (K, n) that a quick test shows valid at rest. The others may be valid too."""
-    torques = world.holding_torques(q)
-    is_valid = ~world.are_enclosed(q)
-    is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
-    is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
-    return is_valid & keep_constraints(world, q, torques)
+    measures, torques = measure_at_rest(world, q, 2 * TOUCHING)
+    are_valid: Flags = np.array([is_plain(*row) for row in measures], bool)
+    are_valid &= ~world.are_enclosed(q) & keep_constraints(world, q, torques)
+    return are_valid
 
 
 def keep_constraints(world: World, q: Floats, torques: Floats) -> Flags:

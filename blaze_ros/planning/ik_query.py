@@ -49,7 +49,7 @@ def find_configuration(
 
 def _search(problem: MotionProblem, constraints: KinematicConstraintSet, budget: Budget) -> Floats:
     budget.check()
-    finder = GoalFinder(problem, World(problem.robot, problem.scene, problem.settings), budget)
+    finder = GoalFinder(problem, World(problem.robot, problem.scene, problem.settings), budget, judges_posture=False)
     solutions = finder.first()
     while True:
         for q in solutions:

@@ -1,17 +1,19 @@
 """Setting up the optimiser for a problem: its boundary conditions, its basis and its initial curve."""
 
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
-from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.curve import Basis, BoundaryConditions, Curve, basis_of, grid_of
+from blaze_ros.aghf.flow import Flow, metric_of
 from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.state_functions import LinkConstraint
 from blaze_ros.planning.problem import MotionProblem
-from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
+from blaze_ros.planning.seeds.initial_curve import PathMeasures, Seed, first_curve
 
 DEGREES = (16, 22, 30, 40)  # by the seed's complexity
 FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
@@ -21,8 +23,7 @@ SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constra
 STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
 
 
-@dataclass(frozen=True)
-class TimingOptions:
+class TimingOptions(NamedTuple):
     """The ways in which the planner may change the timing of a problem's motion.
 
     Attributes:
@@ -53,36 +54,38 @@ class TimingOptions:
         )
 
 
-def initial_flow(problem: MotionProblem, world: World, timing: TimingOptions, seed: Seed, fineness: int) -> Flow:
-    """A trajectory optimiser whose initial curve is fitted to the path `seed`. `fineness` scales its grid size."""
+def initial_flow(
+    problem: MotionProblem, world: World, timing: TimingOptions, seed: Seed, fineness: int
+) -> tuple[Flow, Curve, PathMeasures]:
+    """A trajectory optimiser, its initial curve, and the measures of the path `seed` that this is fitted to.
+
+    `fineness` scales the number of quadrature points.
+    """
     ends = _ends(problem, timing, goal=seed.path[-1])
+    measures = PathMeasures.of(world, seed.path, ends)
     level = min(seed.complexity, len(DEGREES) - 1)
     degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if timing.may_hurry else DEGREES[level]
-    grid = grid_of(basis_of(degree, ends.conditions), points_for(world, seed.path, degree, fineness))
-
-    def lasting(duration: float | None) -> Flow:
-        return flow_on(world, timing, first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
-
-    flow = lasting(problem.duration)
+    flow = flow_of(world, timing, basis_of(degree, ends.conditions), measures.points(degree, fineness))
+    curve = first_curve(world, seed, measures, ends, flow.grid, problem.duration)
     # A seed is stretched for as long as that plainly helps, as it does with a cap on a speed.
-    while timing.has_free_duration and timing.is_constrained and flow.curve.duration < MAX_SEED_DURATION:
-        slower = lasting(SEED_STRETCH * flow.curve.duration)
-        if not _excess(world, slower) < STRETCH_HELPS * _excess(world, flow):
+    while timing.has_free_duration and timing.is_constrained and curve.duration < MAX_SEED_DURATION:
+        slower = first_curve(world, seed, measures, ends, flow.grid, SEED_STRETCH * curve.duration)
+        if not _excess(flow, slower) < STRETCH_HELPS * _excess(flow, curve):
             break
-        flow = slower
-    return flow
+        curve = slower
+    return flow, curve, measures
 
 
-def flow_on(world: World, timing: TimingOptions, curve: Curve, points: int) -> Flow:
-    """A trajectory optimiser that starts from `curve`, with this number of quadrature `points`."""
-    speeds = world.robot.limits.velocity
-    return Flow(
-        world.mechanism,
-        grid_of(curve.basis, points),
-        curve,
-        metric=np.where(world.robot.locked_joints, IMMOVABLE, (speeds.sum() / len(speeds) / speeds) ** 2)[:, None],
-        free_duration=timing.has_free_duration,
-    )
+def flow_of(world: World, timing: TimingOptions, basis: Basis, points: int) -> Flow:
+    """A trajectory optimiser for the curves of a basis, with this number of quadrature `points`."""
+    return Flow(world, grid_of(basis, points), _metric(world.robot, basis.free, timing.has_free_duration))
+
+
+@lru_cache(maxsize=64)
+def _metric(robot: Robot, free: int, free_duration: bool) -> Floats:
+    speeds = robot.limits.velocity
+    by_joint = np.where(robot.locked_joints, IMMOVABLE, (speeds.mean() / speeds) ** 2)
+    return metric_of(by_joint.repeat(free), free_duration=free_duration)
 
 
 def _ends(problem: MotionProblem, timing: TimingOptions, goal: Floats) -> BoundaryConditions:
@@ -99,6 +102,6 @@ def _ends(problem: MotionProblem, timing: TimingOptions, goal: Floats) -> Bounda
     )
 
 
-def _excess(world: World, flow: Flow) -> float:
-    states = states_of(flow.samples)
-    return sum(float(constraint.values(states).max(initial=0.0)) for constraint in world.constraints)
+def _excess(flow: Flow, curve: Curve) -> float:
+    states = states_of(flow.samples(curve))
+    return sum(float(constraint.values(states).max(initial=0.0)) for constraint in flow.robot.constraints)

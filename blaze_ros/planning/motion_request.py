@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet, goals_among
 from blaze_ros.planning.gripper_moves import check_finger_stays
-from blaze_ros.planning.ik.targets import speed_limit
+from blaze_ros.planning.ik.targets import SpeedLimit
 from blaze_ros.planning.problem import MotionProblem, Problem, scaled_limits
 
 
@@ -54,7 +54,7 @@ class MotionRequest:
         settings = replace(problem.settings, limits=path.narrow_limits(limits, q))
         constraints = problem.constraints + path.path_constraints(robot)
         if self.speed_cap:
-            constraints += (speed_limit(robot, *self.speed_cap),)
+            constraints += (SpeedLimit(robot, *self.speed_cap),)
         return replace(problem, robot=robot, settings=settings, constraints=constraints, cost=self.cost or problem.cost)
 
     def motion_from(self, problem: Problem) -> MotionProblem:

@@ -1,6 +1,7 @@
 """Planning as the BLAZE paper does: from one guess, with fixed weights, each phase up to a given flow time."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
+from blaze_ros.aghf.flow import Flow, Objective, Stage
+from blaze_ros.aghf.kernels.terms import COLLISION, EFFORT, TORQUE
 from blaze_ros.aghf.paper import (
     Defect,
     Metric,
@@ -17,22 +20,21 @@ from blaze_ros.aghf.paper import (
     paper_basis,
     to_paper_basis,
 )
-from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
-from blaze_ros.aghf.terms.costs import EffortCost
 from blaze_ros.aghf.terms.custom import CostTerm
-from blaze_ros.aghf.terms.interface import CurveSamples, Term
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.kernels.joint_limits import HOLDING_TORQUE
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.collision_approximation import CollisionApproximation
+from blaze_ros.planning.penalties import Penalties
 from blaze_ros.planning.problem import MotionProblem
-from blaze_ros.planning.result import FlowStep, NoPlan, PaperSolution, SearchReport, Status
-from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
+from blaze_ros.planning.result import NoPlan, PaperSolution, SearchReport, Status
+from blaze_ros.planning.seeds.initial_curve import PathMeasures, Seed, first_curve
 from blaze_ros.planning.time_scaling.uniform import to_trajectory
 
 DEGREES = range(5, 65)
@@ -135,9 +137,10 @@ class PaperAttempt:
             goal_velocity=_end_velocity(paper, problem),
         )
         # Nothing adds points after a fault, so it begins with twice as many.
-        points = 2 * points_for(world, seed.path, paper.degree)
+        measures = PathMeasures.of(world, seed.path, self._ends)
+        points = 2 * measures.points(paper.degree)
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
-        first = first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
+        first = first_curve(world, seed, measures, self._ends, self._tied_grid, problem.duration)
         self._grid = grid_of(paper_basis(paper.degree), points)
         self._seed = to_paper_basis(first, self._tied_grid, self._grid)
 
@@ -149,9 +152,9 @@ class PaperAttempt:
         penalties = self._penalties()
         if self._paper.phase_1:
             paper = _for_phase_1(self._paper)
-            curve = self._phase(1, paper, curve, weights=_feasibility(paper, penalties), metric=None)
-        weights = _feasibility(self._paper, penalties) | self._costs()
-        curve = self._phase(2, self._paper, curve, weights=weights, metric=self._metric())
+            curve = self._phase(1, paper, curve, objective=_feasibility(paper, penalties), metric=None)
+        objective = self._with_costs(_feasibility(self._paper, penalties))
+        curve = self._phase(2, self._paper, curve, objective=objective, metric=self._metric())
         self._report.solution = PaperSolution(curve, world.mechanism)
         with self._budget.spending("certificate"):
             trajectory = to_trajectory(
@@ -162,18 +165,21 @@ class PaperAttempt:
             raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")
         return trajectory, verdict
 
-    def _flow(self, paper: Paper, curve: Curve) -> PaperFlow:
-        return PaperFlow(self._world.mechanism, self._grid, curve, sharpness=paper.sharpness)
+    def _penalties(self) -> Objective:
+        """The default optimiser's penalties, of which only the weights differ here."""
+        flow = Flow(self._world, self._grid, metric=np.empty(0))
+        penalties = Penalties(self._world, flow, self._seed, CollisionApproximation(), rate_tolerance=0.0)
+        penalties.make_room(is_binding=True)
+        return penalties.objective()._replace(least_torque_violation=-math.inf)
 
-    def _penalties(self) -> list[Term]:
-        samples = self._flow(self._paper, self._seed).samples
-        return list(objective.constraints(self._world, self._seed.ends, samples, CollisionApproximation()))
-
-    def _costs(self) -> dict[Term, float]:
+    def _with_costs(self, objective: Objective) -> Objective:
         # The engine's action is a mean over time, and so is each cost with T for its reference.
         duration = self._seed.duration
-        costs: dict[Term, float] = {CostTerm(cost, duration): cost.weight for cost in self._problem.costs}
-        return costs | {EffortCost(duration): 1.0} if self._problem.cost == "effort" else costs
+        costs = self._problem.costs
+        weights = [*objective.weights, *(cost.weight for cost in costs)]
+        weights[EFFORT] = (self._problem.cost == "effort") / duration
+        own_terms = [*objective.own_terms, *(CostTerm(cost, duration) for cost in costs)]
+        return objective._replace(weights=weights, own_terms=own_terms)
 
     def _metric(self) -> Metric | None:
         given = self._paper.metric
@@ -181,29 +187,28 @@ class PaperAttempt:
             return dynamics_metric(self._paper.k_d) if given == "G" else None
         return lambda samples: _checked_metric(given, samples)
 
-    def _phase(
-        self, phase: int, paper: Paper, curve: Curve, *, weights: dict[Term, float], metric: Metric | None
-    ) -> Curve:
+    def _phase(self, phase: int, paper: Paper, curve: Curve, *, objective: Objective, metric: Metric | None) -> Curve:
         """The curve at the end of one phase, which begins at `curve` and has the settings of `paper`."""
-        flow = self._flow(paper, curve)
-        report = self._report
-        began = report.flow[-1].s if report.flow else 0.0
+        flow = PaperFlow(self._world, self._grid, curve, objective, sharpness=paper.sharpness)
+        began = self._report.flow[-1].s if self._report.stages else 0.0
+        history = []
         with self._budget.spending(f"phase {phase}"):
-            flow.weigh(weights, 0.0)
-            for s in itertools.chain([0.0], flow.follow(paper.s_max, paper.tolerance, metric)):
-                self._budget.check()
-                report.note(FlowStep(1, phase, phase - 1, began + s, flow.curve.duration * flow.action), flow.curve)
+            try:
+                for s in itertools.chain([0.0], flow.follow(paper.s_max, paper.tolerance, metric)):
+                    action = curve.duration * flow.present.action
+                    history.append(np.append(flow.curve.free, [curve.duration, began + s, action]))
+                    self._budget.check()
+            finally:
+                self._report.note(phase, Stage(curve.ends, curve.basis, np.array(history), flow.present.violations))
         self._report.curves[f"phase {phase}"] = flow.curve
         return flow.curve
 
 
-def _feasibility(paper: Paper, penalties: Sequence[Term]) -> dict[Term, float]:
-    """The weights of the terms that both phases have: the defect and the penalties."""
-    by_kind = {CollisionPenalty: paper.k_obstacle, TorquePenalty: paper.k_input}
-    weights: dict[Term, float] = {Defect(): paper.k_d}
-    for term in penalties:
-        weights[term] = next((k for kind, k in by_kind.items() if isinstance(term, kind)), paper.k_state)
-    return weights
+def _feasibility(paper: Paper, penalties: Objective) -> Objective:
+    """The terms that both phases have, with the paper's weights: the penalties and the defect."""
+    by_term = dict.fromkeys(range(TORQUE, TORQUE + HOLDING_TORQUE), paper.k_input) | {COLLISION: paper.k_obstacle}
+    weights = [by_term.get(term, paper.k_state) if weight else 0.0 for term, weight in enumerate(penalties.weights)]
+    return penalties._replace(weights=[*weights, paper.k_d], own_terms=[*penalties.own_terms, Defect()])
 
 
 def _checked_metric(function: Callable[[Floats, Floats], Any], samples: CurveSamples) -> Floats:

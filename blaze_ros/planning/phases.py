@@ -1,33 +1,30 @@
 """Optimising from one seed path: Phase 1 makes it feasible, Phase 2 lowers its cost, and it is timed and certified."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from blaze_ros.aghf.curve import Curve
-from blaze_ros.aghf.kernels.lagrangian import POSITION
-from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
-from blaze_ros.aghf.terms.interface import Term
+from blaze_ros.aghf.flow import Objective
+from blaze_ros.aghf.kernels.stopping import FLOW_TIME, StopRule, is_running_away
+from blaze_ros.aghf.kernels.terms import COLLISION, TORQUE
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.certificate.world import World
-from blaze_ros.model.arrays import dense
+from blaze_ros.dynamics.kernels.joint_limits import HOLDING_TORQUE
 from blaze_ros.model.faults import FaultKind
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.collision_approximation import CollisionApproximation
-from blaze_ros.planning.initial_flow import TimingOptions, flow_on, initial_flow
-from blaze_ros.planning.kernels.paths import travel_time
-from blaze_ros.planning.penalties import TOLERATED, Penalties
+from blaze_ros.planning.initial_flow import TimingOptions, flow_of, initial_flow
+from blaze_ros.planning.objective import Costs, costs_of
+from blaze_ros.planning.penalties import FEASIBLE, TOLERATED, Penalties
 from blaze_ros.planning.problem import MotionProblem
-from blaze_ros.planning.result import FlowStep, SearchReport
-from blaze_ros.planning.seeds.initial_curve import Seed, natural_timing
+from blaze_ros.planning.result import SearchReport
+from blaze_ros.planning.seeds.initial_curve import Seed
 from blaze_ros.planning.time_scaling.curves import sampled
 from blaze_ros.planning.time_scaling.scaling import TimeScaling
 from blaze_ros.planning.time_scaling.uniform import MAX_POINTS, retimed, to_trajectory
 
-MAX_STEPS = 40  # in a stage
 MAX_STAGES = 8  # in Phase 2
 MAX_CONTACTS = 2  # that the certificate may find, in a curve that the flow cannot free
 MARGIN_STAGES = 1  # in Phase 2, before a motion through a tight place is first put to the certificate
@@ -35,17 +32,9 @@ MARGIN_STAGES = 1  # in Phase 2, before a motion through a tight place is first 
 PHASE_1_STEP = 8.0
 PHASE_2_STEP = 3.0
 RESTART_STEP = 30.0
-STALL_STEPS = 3
-STALL_FRACTION = 0.6  # Phase 1 has stalled if STALL_STEPS steps leave this much of the action
-RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
 SETTLED = 1e-3  # of the cost
 SETTLED_PATH = 3e-3  # the same, where time scaling will do the rest
-HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
-SETTLED_DIRECT = 0.03  # of the cost, for a path that cannot get much shorter
-DIRECT = 1.003  # times the straight line's travel time, within which it is such a path
-MIN_ACTION = 0.01  # that SETTLED is a fraction of
 # Violations, in bands: 1 is the real limit.
-FEASIBLE = 1.0  # ends Phase 1
 MAX_VIOLATION = 1.5  # after Phase 1, ends the attempt
 STRETCHED = 2.0  # tolerated of a rate limit, where an even stretch mends it
 
@@ -57,8 +46,6 @@ MAX_SPEEDUP = 3.0  # times as fast as the flow has it, that time scaling may tak
 MORE_ROOM = 8  # the factor on the collision penalty once time has a price, and for each further stage that makes room
 MAX_ROOM_STAGES = 2
 CRAMPED = 1.15  # times the duration, to which the gaps must slow a curve to be worth such a stage
-
-Costs = dict[Term, float]
 
 
 class AttemptResult(NamedTuple):
@@ -89,32 +76,43 @@ class SeedAttempt:
 
     def __post_init__(self) -> None:
         self._timing = TimingOptions.of(self.problem)
-        self.flow = initial_flow(self.problem, self.world, self._timing, self.seed, self.fineness)
-        self._ends = self.flow.curve.ends
-        self._natural_duration, _ = natural_timing(self.seed.path, self._ends, self.world.limits)
-        self._time_scale = min(self._natural_duration / self.flow.curve.duration, 1.0)
+        self._flow, self._curve, measures = initial_flow(
+            self.problem, self.world, self._timing, self.seed, self.fineness
+        )
+        self._ends = self._curve.ends
+        self._natural_duration = measures.duration
+        self._time_scale = min(self._natural_duration / self._curve.duration, 1.0)
         self._relies_on_scaling = self._timing.has_free_duration
         approximation = CollisionApproximation(self.seed.is_narrow)
-        self._penalties = Penalties(self.world, self.flow, approximation, rate_tolerance=self._rate_tolerance())
+        self._penalties = Penalties(
+            self.world, self._flow, self._curve, approximation, rate_tolerance=self._rate_tolerance()
+        )
+        self._violations: list[float] = []  # of the present curve
         self._s = 0.0
         self._room_stages_left = MAX_ROOM_STAGES
 
     @property
     def violation(self) -> float:
         """The present curve's worst constraint violation: 0 where a penalty begins, and 1 at the real limit."""
-        return self._penalties.worst(self.flow.violations) if self.flow.violations else math.inf
+        return self._penalties.worst(self._violations) if self._violations else math.inf
 
     def run(self) -> AttemptResult:
         """Make the initial path feasible (Phase 1), and then lower its cost (Phase 2) until it is certified safe."""
-        self.report.curves = {"seed": self.flow.curve}
+        self.report.curves = {"seed": self._curve}
         with self.budget.spending("phase 1"):
             if not self._phase_1():
                 return AttemptResult()
-        self.report.curves["phase 1"] = self.flow.curve
-        timing = self._timing
-        costs = objective.costs(timing.cost, self.flow, self.world.limits, timing.has_free_duration, self._time_scale)
-        costs |= objective.user_costs(self.problem.costs, self.flow)
-        if timing.has_free_duration:
+        self.report.curves["phase 1"] = self._curve
+        is_free = self._timing.has_free_duration
+        costs = costs_of(
+            self._timing.cost,
+            self.problem.costs,
+            self._flow,
+            self._curve,
+            free_duration=is_free,
+            time_scale=self._time_scale,
+        )
+        if is_free:
             self._press_for_room()
         return self._optimise(costs)
 
@@ -123,12 +121,12 @@ class SeedAttempt:
         faults: list[FaultKind] = []
         for stage in range(MAX_STAGES):
             self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
-            raised = self._penalties.raise_weak(self.flow.violations)
+            raised = self._penalties.raise_weak(self._violations)
             if raised and stage < self._stages_for_weights():
                 continue
             trajectory, verdict = self._certified(self._roomiest_scaling(costs))
             if isinstance(verdict, Measures):
-                self.report.curves["phase 2"] = self.flow.curve
+                self.report.curves["phase 2"] = self._curve
                 return AttemptResult((trajectory, verdict), met_floor=Violation.FLOOR in faults)
             faults.append(verdict.kind)
             if verdict.kind is Violation.FLOOR:
@@ -154,10 +152,10 @@ class SeedAttempt:
 
     def trajectory(self) -> Trajectory:
         """The optimiser's present curve as an uncertified trajectory, scaled evenly to the rate limits if it may be."""
-        curve = self.flow.curve
+        curve = self._curve
         if self._timing.has_free_duration and self._ends.at_rest:
             may_hurry = self._timing.may_hurry and not self._is_loaded()
-            curve = retimed(curve, self.world.limits, MIN_STRETCH if may_hurry else 1.0)
+            curve = retimed(curve, self.world.joint_limits.table, MIN_STRETCH if may_hurry else 1.0)
         return to_trajectory(self.world, curve)
 
     def _rate_tolerance(self) -> float:
@@ -167,65 +165,49 @@ class SeedAttempt:
 
     def _is_loaded(self) -> bool:
         """Whether a torque is near enough to its limit to be among the present stage's terms."""
-        return any(isinstance(term, TorquePenalty) for term in self.flow.violations)
+        return any(violation > -math.inf for violation in self._violations[TORQUE : TORQUE + HOLDING_TORQUE])
 
     def _is_touching(self) -> bool:
         """Whether the flow sees its spheres within a clearance."""
-        return any(
-            isinstance(term, CollisionPenalty) and found > FEASIBLE for term, found in self.flow.violations.items()
-        )
+        return self._violations[COLLISION] > FEASIBLE
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
-        self._begin_stage(1, self._penalties.weights, PHASE_1_STEP)
-        actions = [self.flow.action]
-        longest = RUNAWAY * self.flow.curve.duration
-        while self.violation > FEASIBLE and len(actions) <= MAX_STEPS and self._advance():
-            actions.append(self.flow.action)
-            if self.flow.curve.duration > longest and self._is_touching():
-                return False  # it is buying time to jump an obstacle between two quadrature points
-            if len(actions) > STALL_STEPS and actions[-1] > STALL_FRACTION * actions[-1 - STALL_STEPS]:
-                break
+        first_duration = self._curve.duration
+        self._run_stage(self._penalties.objective(), StopRule(1, self._penalties.feasible()), PHASE_1_STEP)
+        if is_running_away(first_duration, self._curve.duration, self._violations[COLLISION]):
+            return False
         return self.violation <= MAX_VIOLATION
 
     def _phase_2(self, costs: Costs, first_step: float) -> None:
         """One stage, with the present weights."""
         with self.budget.spending("phase 2"):
             self._penalties.make_room(is_binding=not self._relies_on_scaling)
-            self._begin_stage(2, costs | self._penalties.weights, first_step)
-            previous = math.inf
-            for _ in range(MAX_STEPS):
-                fall = self._advance()
-                if not fall or self._has_settled((fall + previous) / 2):
-                    break
-                previous = fall
+            # These costs are scaled to 1 after Phase 1, and may fall far below that.
+            is_relative = self._timing.cost == "effort" or bool(self.problem.costs)
+            finds_path_alone = self._relies_on_scaling and self._timing.may_hurry
+            settled = SETTLED_PATH if finds_path_alone else SETTLED
+            rule = StopRule(2, self._penalties.tolerated(), settled, is_relative, may_be_direct=finds_path_alone)
+            self._run_stage(self._penalties.objective(costs), rule, first_step)
 
-    def _has_settled(self, fall: float) -> bool:
-        """Whether that fall of the action in a step ends a stage of Phase 2."""
-        if self._timing.cost == "effort" or self.problem.costs:
-            # These are scaled to 1 after Phase 1, and may fall far below that.
-            return fall < SETTLED * min(max(self.flow.action, MIN_ACTION), 1.0)
-        settled = SETTLED_PATH if self._relies_on_scaling and self._timing.may_hurry else SETTLED
-        if fall < settled:
-            return True
-        if self._penalties.too_weak(self.flow.violations):
-            return fall < HASTE * settled
-        return fall < SETTLED_DIRECT and self._relies_on_scaling and self._timing.may_hurry and self._is_direct()
-
-    def _is_direct(self) -> bool:
-        """Whether the present path takes no longer at the velocity limits than the straight line does."""
-        speeds = self.world.limits.velocity
-        path = dense(self.flow.samples.order(POSITION).T)
-        return travel_time(path, speeds) < DIRECT * travel_time(path[[0, -1]], speeds)
+    def _run_stage(self, objective: Objective, rule: StopRule, first_step: float) -> None:
+        self.budget.check()
+        stage = self._flow.run(
+            self._curve, objective, rule, first_step=first_step, s=self._s, check_budget=self.budget.check
+        )
+        self.report.note(rule.phase, stage)
+        self._curve = stage.curve()
+        self._violations = stage.violations
+        self._s = stage.history.item(-1, FLOW_TIME)
 
     def _press_for_room(self) -> None:
-        self._penalties.weights[self._penalties.collision] *= MORE_ROOM
+        self._penalties.weights[COLLISION] *= MORE_ROOM
 
     def _scaling(self) -> TimeScaling:
-        curve = self.flow.curve
+        curve = self._curve
         if self._timing.may_hurry and self._ends.at_rest:
             # A flow that has slowed the whole curve for one tight place must not hold the rest back.
-            curve = replace(curve, duration=min(curve.duration, MAX_NOMINAL_STRETCH * self._natural_duration))
+            curve = curve._replace(duration=min(curve.duration, MAX_NOMINAL_STRETCH * self._natural_duration))
         with self.budget.spending("certificate"):
             return TimeScaling(
                 self.world,
@@ -243,14 +225,13 @@ class SeedAttempt:
         scaling = self._scaling()
         while self._room_stages_left and not scaling.is_blocked and scaling.slowdown > CRAMPED:
             self._room_stages_left -= 1
-            cramped = self.flow
-            self._restart(cramped.curve, len(cramped.grid.times))
+            cramped = self._curve, self._violations
             self._press_for_room()
             self._phase_2(costs, RESTART_STEP)
             roomier = self._scaling()
             if not roomier.cruising_time < scaling.cruising_time:
                 self._room_stages_left = 0
-                self.flow = cramped
+                self._curve, self._violations = cramped
                 break
             scaling = roomier
         return scaling if self._timing.may_hurry or scaling.is_slowed_by_gaps else None
@@ -270,23 +251,7 @@ class SeedAttempt:
     def _look_closer(self, fault: Fault) -> float:
         """Double the points and raise the weight against a fault. Returns the collision violation that then shows."""
         self._penalties.tighten_against(fault)
-        self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MAX_POINTS))
-        creeping = self._penalties.collision.without_tracking_margin()
-        self.flow.weigh({creeping: 1.0}, RESTART_STEP)
-        return self.flow.violations[creeping]
-
-    def _restart(self, curve: Curve, points: int) -> None:
-        self.flow = flow_on(self.world, self._timing, curve, points)
-
-    def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
-        self.flow.weigh(objective.within_reach(weights, self.flow.samples), first_step)
-        stage = self.report.flow[-1].stage + 1 if self.report.flow else 0
-        self.report.note(FlowStep(self.report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)
-
-    def _advance(self) -> float:
-        self.budget.check()
-        if fall := self.flow.advance():
-            self._s += self.flow.last_step
-            attempt, phase, stage, _, _ = self.report.flow[-1]
-            self.report.note(FlowStep(attempt, phase, stage, self._s, self.flow.action), self.flow.curve)
-        return fall
+        points = min(2 * len(self._flow.grid.times), MAX_POINTS)
+        self._flow = flow_of(self.world, self._timing, self._curve.basis, points)
+        self._violations = self._flow.linearise(self._curve, self._penalties.collisions_alone()).violations
+        return self._violations[COLLISION]

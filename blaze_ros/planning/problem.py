@@ -34,7 +34,8 @@ class StartState:
     @property
     def is_moving(self) -> bool:
         """Whether any joint has a velocity or an acceleration in this start state."""
-        return bool(self.velocity.any() or (self.acceleration is not None and self.acceleration.any()))
+        is_accelerating = self.acceleration is not None and np.count_nonzero(self.acceleration)
+        return bool(np.count_nonzero(self.velocity) or is_accelerating)
 
 
 def at_rest(q: Floats) -> StartState:
@@ -83,7 +84,8 @@ class Goal:
     @property
     def leaves_a_choice(self) -> bool:
         """Whether many joint positions may meet the goal, since a joint is free or has a range."""
-        return bool(np.isnan(self.joints).any() or (self.spread is not None and self.spread.any()))
+        has_range = self.spread is not None and np.count_nonzero(self.spread)
+        return bool(has_range or np.count_nonzero(np.isnan(self.joints)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -159,7 +161,15 @@ def starting_at(problem: AnyProblem, q: Floats) -> AnyProblem:
 
 def with_default_jerk(problem: AnyProblem) -> AnyProblem:
     """A copy of a problem for planning, in which joints without a jerk limit have the settings' `default_jerk`."""
-    return replace(problem, settings=problem.settings.for_planning())
+    settings = problem.settings.for_planning()
+    return problem if settings is problem.settings else replace(problem, settings=settings)
+
+
+def improving_for(problem: AnyProblem, seconds: float) -> AnyProblem:
+    """A problem whose search spends these `seconds` on a better motion, once it has found one."""
+    if seconds == problem.settings.improve_for:
+        return problem
+    return replace(problem, settings=replace(problem.settings, improve_for=seconds))
 
 
 def scaled_limits(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve
+from blaze_ros.aghf.flow import Stage
+from blaze_ros.aghf.kernels.stopping import FLOW_TIME
 from blaze_ros.certificate.certificate import Measures
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import PicklableError
@@ -78,7 +80,7 @@ class SearchReport:
 
     Attributes:
         attempts, seed: The number of initial paths that were optimised, and the kind of the last.
-        flow, history: Every step of the optimiser, and the curve after each.
+        stages: Each run of the optimiser's steps with the same weights, after its attempt and its phase.
         seconds: The time spent on each activity [s].
         curves: The last attempt's curves, as "seed", "phase 1" and "phase 2".
         solution: The last curve of the paper's formulation, if that was used.
@@ -86,21 +88,32 @@ class SearchReport:
 
     attempts: int = 0
     seed: str = "none needed"
-    flow: list[FlowStep] = field(default_factory=list)
+    stages: list[tuple[int, int, Stage]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
     solution: PaperSolution | None = None
-    history: list[Curve] = field(default_factory=list)
 
-    def note(self, step: FlowStep, curve: Curve) -> None:
-        """Record one step of the optimiser, and the curve that it led to."""
-        self.flow.append(step)
-        self.history.append(curve)
+    @property
+    def flow(self) -> list[FlowStep]:
+        """Every step of the optimiser, and the beginning of each stage."""
+        return [
+            FlowStep(attempt, phase, number, s, action)
+            for number, (attempt, phase, stage) in enumerate(self.stages)
+            for s, action in stage.history[:, FLOW_TIME:].tolist()
+        ]
+
+    @property
+    def history(self) -> list[Curve]:
+        """The curve at each entry of `flow`."""
+        return [stage.curve(step) for _, _, stage in self.stages for step in range(len(stage.history))]
+
+    def note(self, phase: int, stage: Stage) -> None:
+        """Record a stage of the present attempt."""
+        self.stages.append((self.attempts, phase, stage))
 
     def steps(self, phase: int) -> int:
         """The number of the optimiser's steps in `phase` 1 (feasibility) or 2 (cost), over all attempts."""
-        stages = [step.stage for step in self.flow if step.phase == phase]
-        return len(stages) - len(set(stages))
+        return sum(len(stage.history) - 1 for _, its_phase, stage in self.stages if its_phase == phase)
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,11 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.gripper_moves import plan_gripper_move
 from blaze_ros.planning.ik.goals import GoalFinder
+from blaze_ros.planning.improvement import Improvement
 from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.paths.via import through_via_points
 from blaze_ros.planning.phases import SeedAttempt
-from blaze_ros.planning.problem import GripperMove, MotionProblem, with_default_jerk
+from blaze_ros.planning.problem import GripperMove, MotionProblem, improving_for, with_default_jerk
 from blaze_ros.planning.result import NoPlan, PlanResult, SearchReport, Status
 from blaze_ros.planning.seeds.guess import ending_at
 from blaze_ros.planning.seeds.initial_curve import Seed
@@ -68,6 +69,8 @@ def _through_via_points(
     problem: MotionProblem, world: World, budget: Budget, report: SearchReport
 ) -> tuple[Trajectory, Measures]:
     check_departure(world, problem.start)
+    legs = (len(problem.via) + 1) * (1 if problem.duration is None else 2)  # a given duration has each planned twice
+    problem = improving_for(problem, problem.settings.improve_for / legs)
     trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
     with budget.spending("certificate"):
         verdict = certify(world, trajectory, budget.check)
@@ -103,19 +106,20 @@ class _Search:
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
-        return self._try(first, RrtSeeds(world, start, finder, goals, budget))
+        best = self._first_answer(first, RrtSeeds(world, start, finder, goals, budget))
+        if problem.settings.improve_for:
+            best = self._improved(best, finder, goals)
+        self._report.seed = best.seed
+        self._report.curves = best.curves
+        return best.trajectory, best.measures
 
-    def _try(self, first: list[Seed], paths: RrtSeeds) -> tuple[Trajectory, Measures]:
-        problem = self._problem
+    def _first_answer(self, first: list[Seed], paths: RrtSeeds) -> _Answer:
         fineness = 1
         answers = []
         last_attempt = math.inf
         try:
             for seed in itertools.chain(first, paths):
-                self._report.attempts += 1
-                self._report.seed = seed.name
-                with self._budget.spending("seeds"):
-                    attempt = SeedAttempt(problem, self._world, seed, self._budget, self._report, fineness=fineness)
+                attempt = self._attempt(seed, fineness)
                 if paths.found == 1:
                     self._attempts = []  # what stands in a straight line's way is not why there is no motion
                 self._attempts.append(attempt)
@@ -134,16 +138,29 @@ class _Search:
             if not answers:
                 cause = paths.obstruction() or self._best_fault()
                 raise NoPlan(failure.status, f"{failure}; {cause}" if cause else str(failure)) from None
-        best = min(answers, key=lambda found: found.trajectory.duration)
-        self._report.seed = best.seed
-        self._report.curves = best.curves
-        return best.trajectory, best.measures
+        return min(answers, key=lambda found: found.trajectory.duration)
+
+    def _improved(self, best: _Answer, finder: GoalFinder, goals: Floats) -> _Answer:
+        """The best of an answer and of all that further initial paths give, within the setting `improve_for`."""
+        with self._budget.for_at_most(self._problem.settings.improve_for):
+            improvement = Improvement(self._problem, self._world, finder, best[:2])
+            for seed in improvement.seeds(goals, self._budget):
+                answer = self._attempt(seed, fineness=1).run().answer
+                if answer and improvement.is_better(*answer):
+                    best = _Answer(*answer, seed=seed.name, curves=self._report.curves)
+        return best
+
+    def _attempt(self, seed: Seed, fineness: int) -> SeedAttempt:
+        self._report.attempts += 1
+        self._report.seed = seed.name
+        with self._budget.spending("seeds"):
+            return SeedAttempt(self._problem, self._world, seed, self._budget, self._report, fineness=fineness)
 
     def _stay(self, goal: Floats) -> tuple[Trajectory, Measures] | None:
         """The motion of an arm that rests at its goal, and is asked for nothing more."""
         start = self._problem.start
         duration = self._problem.duration
-        if start.is_moving or np.abs(goal - start.position).max() > ALREADY_THERE:
+        if start.is_moving or max(map(abs, (goal - start.position).tolist())) > ALREADY_THERE:
             return None
         times = np.array([0.0] if duration is None else [0.0, round(duration, 9)])
         still = np.zeros((len(goal), len(times)))

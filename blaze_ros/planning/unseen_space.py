@@ -35,8 +35,9 @@ def without_unseen(
 
 
 def within(problem: AnyProblem, seconds: float) -> AnyProblem:
-    """A copy of a problem whose time budget is at most some seconds."""
-    return replace(problem, settings=replace(problem.settings, time_budget=min(seconds, problem.settings.time_budget)))
+    """A copy of a problem whose time budget is at most some seconds, and whose first answer will do."""
+    budget = min(seconds, problem.settings.time_budget)
+    return replace(problem, settings=replace(problem.settings, time_budget=budget, improve_for=0.0))
 
 
 def path_samples(trajectory: Trajectory) -> Floats:

@@ -54,10 +54,11 @@ def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple | np.ndarray)
 
 
-def _configuration_schema(robot: Robot, *, is_partial: bool = False) -> Check[Floats]:
-    """A list, a map by joint name, or a named pose. If it `is_partial`, a joint that is left out becomes NaN.
+def configuration_schema(robot: Robot, *, is_partial: bool = False) -> Check[Floats]:
+    """The validator of joint positions, which are a list, a map by joint name, or a named pose.
 
-    Otherwise only a locked joint may be left out, which is then where MoveIt would have it.
+    If it `is_partial`, a joint that is left out becomes NaN. Otherwise only a locked joint may be left out, which is
+    then where MoveIt would have it.
     """
     checks = joint_position_checks(robot.urdf)
     by_joint = _per_joint(robot, checks, np.full(len(checks), np.nan))
@@ -102,7 +103,7 @@ def start_schema(robot: Robot) -> Check[StartState]:
     """The validator of a robot's start: joint positions at rest, or a dict of position, velocity and acceleration."""
 
     joints = len(robot.joint_names)
-    position = _configuration_schema(robot)
+    position = configuration_schema(robot)
     rate = _per_joint(robot, [schema.FINITE] * joints, np.zeros(joints))
     checks = {"position": position, "velocity": rate, "acceleration": rate}
 
@@ -149,7 +150,7 @@ def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
     Beside a `pose`, `joints` places some of the joints, such as those of another arm.
     """
     target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(link or robot.tool_link))
-    some_joints = _configuration_schema(robot, is_partial=True)
+    some_joints = configuration_schema(robot, is_partial=True)
     under_pose = schema.record(
         {"pose": lambda value: target(as_pose_keys(value)), "joints": some_joints}, required=["pose"]
     )

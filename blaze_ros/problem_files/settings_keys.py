@@ -11,13 +11,16 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
 from blaze_ros.formats.schema import Check
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limit_keys import actuators_schema, check_limits, limits_schema
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem import MIN_SCALE, scaled_limits
+from blaze_ros.problem_files.goal_keys import configuration_schema
 
 GRAVITY = 9.81  # m/s²
+MAX_IMPROVING = 3600.0  # s
 MOUNTINGS = {"table": (0.0, 0.0, -GRAVITY), "wall": (GRAVITY, 0.0, 0.0), "ceiling": (0.0, 0.0, GRAVITY)}
 
 _SCALE = schema.number(MIN_SCALE, 1)
@@ -47,6 +50,10 @@ def actuator_choice_schema(robot: Robot) -> Check[Actuators]:
         return robot.actuators
 
     return check
+
+
+def _posture_schema(robot: Robot) -> Check[Floats]:
+    return configuration_schema(robot, is_partial=True)
 
 
 def _narrower_limits_schema(robot: Robot) -> Check[Limits]:
@@ -141,6 +148,16 @@ class SettingsKeys(ArmSettingsKeys):
         default=Settings.seed,
         about="Seeds the random choices. The same request, scene and seed give the same plan.",
     )
+    improve_for: float = key(
+        schema.number(0, MAX_IMPROVING, units=TIME_UNITS),
+        default=Settings.improve_for,
+        about="How long to look for a better motion after the first has been found [s], within the time budget.",
+    )
+    preferred_posture: Floats | None = optional_key(
+        Depends(_posture_schema),
+        about="The joint positions [rad] or the named pose that a pose goal should end near. Joints may be left out.",
+        example="home",
+    )
 
     def settings(self, robot: Robot) -> Settings:
         """The limits and margins that these keys give a robot, with the scaling factors and the reserve applied."""
@@ -154,6 +171,8 @@ class SettingsKeys(ArmSettingsKeys):
             tracking_floor=self.tracking_floor,
             time_budget=self.time_budget,
             seed=self.seed,
+            improve_for=self.improve_for,
+            preferred_posture=self.preferred_posture,
             must_hold=self.tracking_floor > 0,  # only an arm that really stops has an error at rest
         )
 

@@ -8,7 +8,14 @@ from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, wo
 from blaze_ros import Trajectory
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import LIMITS, Violation
-from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, peak_jerks
+from blaze_ros.certificate.kernels.splines import (
+    HIGHEST,
+    LOWEST,
+    PEAK_ACCELERATION,
+    PEAK_JERK,
+    PEAK_SPEED,
+    bounded_spline,
+)
 from blaze_ros.certificate.world import Contact
 from blaze_ros.model.trajectory import spline_coefficients
 
@@ -158,11 +165,12 @@ def test_jerk_is_proved_between_the_points():
 
 
 def test_the_peak_of_jerk_is_found_inside_a_piece():
-    quintics = np.random.default_rng(0).normal(size=(200, 1, 6))
+    states = np.random.default_rng(0).normal(size=(3, 2, 200)) * np.array([0.02, 0.2, 2])[:, None, None]
+    *_, quintics, bounds = bounded_spline(np.array([0.0, 1.0]), states, np.zeros((10, 200)))
     times = np.linspace(0, 1, 2001)
-    jerks = np.abs([np.polyval(np.polyder(quintic[0, ::-1], 3), times) for quintic in quintics])
+    jerks = np.abs([np.polyval(np.polyder(quintic[::-1], 3), times) for quintic in quintics[0]])
     assert (jerks.argmax(axis=1) % 2000 > 0).any()
-    np.testing.assert_allclose(peak_jerks(quintics, np.ones(200))[:, 0], jerks.max(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(bounds[PEAK_JERK, 0], jerks.max(axis=1), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("poses", "duration"), [([DOWN, [np.nan] * 7], 1), ([DOWN, LEFT], 0), ([DOWN, LEFT], -9)])
@@ -184,14 +192,18 @@ def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_d
     assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind is Violation.ACCELERATION
 
 
-@pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])
-def test_bounds_contain_every_instant_of_a_quintic(parts):
+@pytest.mark.parametrize("limit", [0.0, np.inf], ids=["fine", "coarse"])
+def test_bounds_contain_every_instant_of_a_quintic(limit):
     times = np.array([0, 0.7])
     states = np.random.default_rng(0).normal(size=(3, 2, 200))
-    extents = bound_pieces(spline_coefficients(times, *states), np.diff(times), parts)[0]
+    table = np.full((10, 200), limit)
+    table[0] = -limit
+    *_, quintics, bounds = bounded_spline(times, states, table)
+    np.testing.assert_allclose(quintics, spline_coefficients(times, *states))
     dense = np.array(reference.follow(Trajectory((), times, *states, states[0]))[1:])
-    lowest = dense.min(axis=1).T
-    highest = dense.max(axis=1).T
-    assert (extents[..., 0] <= lowest + 1e-9).all()
-    assert (extents[..., 1] >= highest - 1e-9).all()
-    assert (np.ptp(extents, axis=2) <= 1.5 * (highest - lowest)).all()
+    peaks = np.abs(dense[1:]).max(axis=1)
+    rates = bounds[[PEAK_SPEED, PEAK_ACCELERATION], 0]
+    assert (bounds[LOWEST, 0] <= dense[0].min(axis=0) + 1e-9).all()
+    assert (bounds[HIGHEST, 0] >= dense[0].max(axis=0) - 1e-9).all()
+    assert ((peaks - 1e-9 <= rates) & (rates <= 1.5 * peaks)).all()
+    assert (bounds[HIGHEST, 0] - bounds[LOWEST, 0] <= 1.5 * np.ptp(dense[0], axis=0)).all()

@@ -6,7 +6,6 @@ from support import reference
 from support.problems import CRANE, make_problem, world_of
 
 from blaze_ros.collision.bodies import covering_spheres
-from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.collision.kernels.trees import build_tree
 from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
@@ -30,8 +29,7 @@ def test_distances_are_those_of_coal(problem):
     measured = 0
     for pose in np.random.default_rng(0).uniform(-1.5, 1.5, (3, len(problem.robot.joint_names))):
         shapes.place(pose)
-        frames = world.mechanism.frames(pose[:, None])
-        for pair, least in enumerate(pair_gaps(world.collision_data, frames, np.inf)[0]):
+        for pair, least in enumerate(world.spare_gaps(pose[None], np.inf)[0] + world.collision_data.clearances):
             contacts = world.near(pose, pair, np.inf)
             by_spheres = [shapes.sphere_gap(*world.names_in(contact)) for contact in contacts]
             assert least == pytest.approx(min(by_spheres), abs=1e-6) or min(by_spheres) <= 0
@@ -67,10 +65,10 @@ def test_the_gap_at_the_worst_joint_error_is_never_overstated_and_is_close(probl
 
 def test_a_cutoff_hides_no_nearer_pair(problem):
     world = world_of(problem)
-    frames = world.mechanism.frames(np.random.default_rng(1).uniform(-2, 2, (len(problem.robot.joint_names), 200)))
-    exact = pair_gaps(world.collision_data, frames, np.inf)
+    poses = np.random.default_rng(1).uniform(-2, 2, (len(problem.robot.joint_names), 200)).T
+    exact = world.spare_gaps(poses, np.inf)
     assert (exact < 0).any()
-    np.testing.assert_allclose(pair_gaps(world.collision_data, frames, 0.05), exact.clip(max=0.05), atol=1e-9)
+    np.testing.assert_allclose(world.spare_gaps(poses, 0.05), exact.clip(max=0.05), atol=1e-9)
 
 
 def test_the_tree_of_obstacles_hides_none_of_them():

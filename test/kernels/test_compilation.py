@@ -27,7 +27,7 @@ def kernels():
 
 
 def test_every_kernel_releases_the_gil_and_is_cached():
-    assert {"project", "advance", "grow"} <= kernels().keys()
+    assert {"run_stage", "advance", "grow"} <= kernels().keys()
     assert set(kernels().values()) == set(KERNELS)
     for name, kernel in kernels().items():
         assert kernel.targetoptions["nogil"], name
@@ -67,14 +67,14 @@ def test_an_array_without_its_number_of_axes_is_refused_by_name():
         ({}, set()),
         ({"obstacles": CLUTTER}, {"grow", "shorten"}),
         ({"goal": {"pose": {"position": [0.4, 0.2, 0.4]}}}, {"solve_ik"}),
-        ({"cost": "effort"}, {"add_squares", "torque_derivatives"}),
+        ({"cost": "effort"}, set()),
     ],
 )
 def test_an_empty_cache_is_filled_only_with_what_a_problem_needs(monkeypatch, keys, needed):
     monkeypatch.setattr(compilation, "is_cached", lambda kernel: False)
     names = {kernel.__name__ for kernel in compilation.kernels_for(make_problem(**keys))}
     assert names & {"grow", "shorten", "solve_ik", "add_squares", "torque_derivatives", "add_penalty"} == needed
-    assert {"advance", "project"} <= names
+    assert {"advance", "run_stage"} <= names
 
 
 def test_a_search_that_had_to_wait_for_the_compiler_is_made_again(monkeypatch):
@@ -106,4 +106,7 @@ Desk().submit(request([2.0], [np.add(A, 0.1)]))
 print(*(kernel.__module__ for kernel in KERNELS if kernel.signatures))
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=TESTS.parent, capture_output=True, text=True, check=True)
-    assert set(done.stdout.split()) == {"blaze_ros.certificate.kernels.splines", "blaze_ros.dynamics.kernels.rnea"}
+    assert set(done.stdout.split()) == {
+        "blaze_ros.certificate.kernels.splines",
+        "blaze_ros.certificate.kernels.torques",
+    }

@@ -68,9 +68,9 @@ def test_a_pose_goal_spares_the_slowest_joint_some_of_the_way(position, monkeypa
         problem = make_problem(start="home", goal={"pose": {"position": position, "rpy": ["pi", 0, 0]}})
         world = world_of(problem)
         best = goals.GoalFinder(problem, world, Budget(np.inf)).first()[0]
-        return endpoints.least_times(world.limits, problem.start, best).max()
+        return endpoints.least_times(world, problem.start, best[None]).max()
 
     quick = seconds()
-    monkeypatch.setattr(goals, "SPEEDUP_FRACTIONS", ())
-    monkeypatch.setattr(goals, "ROUNDS", (2000,))
+    monkeypatch.setattr(goals, "DESCENTS", 0)
+    monkeypatch.setattr(goals, "ROUNDS", (1000,))
     assert quick < 1.12 * seconds()

@@ -7,11 +7,10 @@ paper's formulation has q̇ in the place of the jerk. The K points are a whole n
 import math
 from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Flags2, Floats1, Floats2, Floats3, Ints1, PlainTuple
-from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector, where
+from blaze_ros.kernels.jit import bare_kernel, inlined, routine
+from blaze_ros.kernels.linear import fill
+from blaze_ros.kernels.signatures import Flags2, Floats1, Floats2, Floats3, PlainTuple
+from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, store_vector, where
 from blaze_ros.model.arrays import Floats
 
 POSITION, VELOCITY, ACCELERATION, JERK = range(4)
@@ -33,20 +32,13 @@ class Lagrangian(NamedTuple):
 LagrangianFields = Annotated[PlainTuple, Lagrangian]
 
 
-def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
-    """A Lagrangian, the optimiser's integrand with its derivatives, that is zero for some joints and time points."""
-    size = ORDERS * joints + 1
-    hessian = np.empty((size, size, points))
-    filled = np.zeros((size, size), bool)
-    return Lagrangian(np.zeros(points), np.zeros((size, points)), hessian, filled, np.zeros(size), sharpness)
-
-
+@inlined
 def clear(lagrangian: Lagrangian) -> None:
     """Reset a Lagrangian's value, gradient and Hessian to zero, in place."""
-    lagrangian.value.fill(0.0)
-    lagrangian.gradient.fill(0.0)
-    lagrangian.filled.fill(False)
-    lagrangian.uniform.fill(0.0)
+    fill(lagrangian.value, 0.0)
+    fill(lagrangian.gradient, 0.0)
+    fill(lagrangian.filled, False)
+    fill(lagrangian.uniform, 0.0)
 
 
 @inlined
@@ -103,30 +95,38 @@ def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, f
                     add_curvature(lagrangian, row, column, k, 2 * weight * factor * slope * other)
 
 
-@kernel
-def add_squares(
-    lagrangian_fields: LagrangianFields, weight: float, residuals: Floats2, slopes: Floats3, variables: Ints1
-) -> None:
-    """Add weight·Σ residual² to the Lagrangian, for residuals (R, K) with derivatives (R, V, K) by V variables."""
-    lagrangian = Lagrangian(*lagrangian_fields)
-    for k in range(0, len(lagrangian.value), WIDTH):
-        for r in range(len(residuals)):
-            residual = load_vector(residuals, (r, k))
-            add_vector(lagrangian.value, (k,), weight * residual * residual)
-            for i in range(len(variables)):
-                add_vector(
-                    lagrangian.gradient, (variables[i], k), 2 * weight * residual * load_vector(slopes, (r, i, k))
-                )
-        for i in range(len(variables)):
-            for j in range(i, len(variables)):
-                total = _slope_products(slopes, i, j, k)
-                if any_of(abs(total) > 0):
-                    add_curvature(lagrangian, variables[i], variables[j], k, 2 * weight * total)
+@routine
+def add_batch_squares(lagrangian: Lagrangian, k: int, weight: float, residuals: Floats, slopes: Floats) -> None:
+    """Add weight·Σ residual² to the Lagrangian at the 8 points from index k.
+
+    The residuals are (R, 8). Their slopes (R, V + 1, 8) are by the first V variables, and last by log T.
+    """
+    count = slopes.shape[1]
+    for r in range(len(residuals)):
+        residual = get(residuals, (r,))
+        add_vector(lagrangian.value, (k,), weight * residual * residual)
+        for i in range(count):
+            add_vector(
+                lagrangian.gradient, (_variable(lagrangian, i, count), k), 2 * weight * residual * get(slopes, (r, i))
+            )
+    for i in range(count):
+        for j in range(i, count):
+            total = broadcast(0.0)
+            for r in range(len(slopes)):
+                total += get(slopes, (r, i)) * get(slopes, (r, j))
+            if any_of(abs(total) > 0):
+                row = _variable(lagrangian, i, count)
+                add_curvature(lagrangian, row, _variable(lagrangian, j, count), k, 2 * weight * total)
 
 
 @inlined
-def _slope_products(slopes: Floats, i: int, j: int, k: int) -> float:
-    total: float = broadcast(0.0)
-    for r in range(len(slopes)):
-        total += load_vector(slopes, (r, i, k)) * load_vector(slopes, (r, j, k))
-    return total
+def _variable(lagrangian: Lagrangian, slope: int, count: int) -> int:
+    return slope if slope < count - 1 else len(lagrangian.gradient) - 1
+
+
+@bare_kernel
+def add_squares(lagrangian_fields: LagrangianFields, weight: float, residuals: Floats2, slopes: Floats3) -> None:
+    """Add weight·Σ residual² to the Lagrangian, for residuals (R, K) and slopes (R, V + 1, K) as in a batch."""
+    lagrangian = Lagrangian(*lagrangian_fields)
+    for k in range(0, len(lagrangian.value), WIDTH):
+        add_batch_squares(lagrangian, k, weight, residuals[:, k:], slopes[:, :, k:])

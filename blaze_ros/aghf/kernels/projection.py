@@ -9,9 +9,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, LagrangianFields
+from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.linear import TILE, add_tile
+from blaze_ros.kernels.linear import TILE, add_tile, fill
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
 from blaze_ros.model.arrays import Floats
@@ -30,6 +30,7 @@ class Quadrature(NamedTuple):
 
     table: Floats3  # (4, B, K)
     rows: Floats3  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
+    times: Floats1  # (K,) as fractions of the duration
     weights: Floats1  # (K,)
     products: Floats3  # (4, m, M) the integrals of the products of two free functions, for each derivative
     free: int  # m
@@ -38,26 +39,75 @@ class Quadrature(NamedTuple):
 QuadratureFields = Annotated[PlainTuple, Quadrature]
 
 
-@routine
-def _expand(table: Floats, first: int, coefficients: Floats, duration: float, states: Floats) -> None:
-    """Add to states (4n, K) the functions from `first` on, times their coefficients."""
-    joints = len(coefficients)
-    per_time = 1.0
-    for order in range(ORDERS):
+class ProjectionWork(NamedTuple):
+    """The scratch arrays of the projection, for D variables of the Lagrangian at K points."""
+
+    scales: Floats1  # (4,) powers of 1 / T
+    by_time: Floats2  # (D, K) the variables' slopes by log T
+    bent: Floats2  # (D, K) the Hessian times those
+    column: Floats1  # of the projected Hessian, for log T
+    sides: Floats3  # (2, 4K, M) the two factors of one of its blocks
+
+
+@inlined
+def _setter(boundary: Floats, orders: Floats, duration: float, j: int, condition: int) -> float:
+    """A boundary value in normalised time: a k-th derivative times Tᵏ."""
+    order = orders[condition]
+    value: float = boundary[j, condition]
+    return value if order == 0 else value * duration if order == 1 else value * duration * duration
+
+
+@inlined
+def _add_function(table: Floats, function: int, coefficient: float, duration: float, j: int, states: Floats) -> None:
+    """Add one function, times a coefficient, to joint j's rows of the states (4n or more, K)."""
+    joints = len(states) // ORDERS
+    for order in range(ORDERS if coefficient else 0):
         for k in range(0, states.shape[1], WIDTH):
-            for j in range(joints):
-                total = broadcast(0.0)
-                for b in range(coefficients.shape[1]):
-                    total += get(coefficients, (j, b)) * load_vector(table, (order, first + b, k))
-                add_vector(states, (order * joints + j, k), per_time * total)
-        per_time /= duration
+            add_vector(states, (order * joints + j, k), coefficient * load_vector(table, (order, function, k)))
+        coefficient /= duration
+
+
+@routine
+def fill_states(table: Floats, free: Floats, boundary: Floats, orders: Floats, duration: float, states: Floats) -> None:
+    """Fill `states` (4n, K) with a curve's positions, velocities, accelerations and jerks.
+
+    Its free coefficients are the first n·m of `free`, and its `boundary` values (n, B − m) are derivatives of `orders`.
+    """
+    joints, conditions = boundary.shape
+    count = table.shape[1] - conditions
+    rate = 1 / duration
+    for j in range(joints):
+        for k in range(0, states.shape[1], WIDTH):
+            q = v = a = jerk = broadcast(0.0)
+            for b in range(table.shape[1]):
+                coefficient = (
+                    get(free, (j * count + b,)) if b < count else _setter(boundary, orders, duration, j, b - count)
+                )
+                q += coefficient * load_vector(table, (0, b, k))
+                v += coefficient * load_vector(table, (1, b, k))
+                a += coefficient * load_vector(table, (2, b, k))
+                jerk += coefficient * load_vector(table, (3, b, k))
+            store_vector(states, (j, k), q)
+            store_vector(states, (joints + j, k), rate * v)
+            store_vector(states, (2 * joints + j, k), rate**2 * a)
+            store_vector(states, (3 * joints + j, k), rate**3 * jerk)
 
 
 @kernel
-def sample_states(table: Floats3, free: Floats2, setters: Floats2, duration: float, states: Floats2) -> None:
-    """Add a curve's positions, velocities, accelerations and jerks to `states` (4n, K), from its coefficients."""
-    _expand(table, 0, free, duration, states)
-    _expand(table, free.shape[1], setters, duration, states)
+def sample_states(
+    table: Floats3, free: Floats1, boundary: Floats2, orders: Floats1, duration: float, is_whole: bool
+) -> Floats:
+    """The states (4n, K) of `fill_states`. If the table `is_whole`, from start to goal, the ends' are exact."""
+    joints = len(boundary)
+    states = np.empty((ORDERS * joints, table.shape[2]))
+    fill_states(table, free, boundary, orders, duration, states)
+    for condition in range(len(orders) if is_whole else 0):
+        # A function that sets a value at the start is 1 there, and otherwise 0.
+        order = int(orders[condition])
+        k = 0 if table[order, table.shape[1] - len(orders) + condition, 0] > 0.5 else table.shape[2] - 1
+        for j in range(joints):
+            states[order * joints + j, k] = boundary[j, condition]
+    return states
 
 
 @routine
@@ -211,23 +261,22 @@ def _fill_scales(duration: float, scales: Floats) -> None:
     scales[3] = 1 / duration**3
 
 
-@kernel
+@routine
 def project(
-    lagrangian_fields: LagrangianFields,
-    quadrature_fields: QuadratureFields,
+    lagrangian: Lagrangian,
+    quadrature: Quadrature,
     duration: float,
-    gradient: Floats1,
-    hessian: Floats2,
+    work: ProjectionWork,
+    gradient: Floats,
+    hessian: Floats,
 ) -> None:
     """Add the objective's gradient and Hessian by the curve's free coefficients, from the Lagrangian at each point.
 
     Both are padded by `padded_matrix_size`, for the n·m + 1 unknowns.
     """
-    lagrangian = Lagrangian(*lagrangian_fields)
-    quadrature = Quadrature(*quadrature_fields)
     joints = len(lagrangian.filled) // ORDERS
-    scales = np.empty(ORDERS)
-    sides = np.empty((2, ORDERS * len(quadrature.weights), quadrature.rows.shape[2]))
+    scales = work.scales
+    sides = work.sides
     _fill_scales(duration, scales)
     _project_vector(quadrature, scales, lagrangian.gradient, gradient)
     for i in range(joints):
@@ -238,29 +287,28 @@ def project(
                 _add_block(sides[0], sides[1], depth, i, j, quadrature.free, hessian)
 
 
-@kernel
+@routine
 def project_duration(
-    lagrangian_fields: LagrangianFields,
-    quadrature_fields: QuadratureFields,
-    states: Floats2,
-    drift: Floats2,
+    lagrangian: Lagrangian,
+    quadrature: Quadrature,
+    states: Floats,
+    ends: tuple[Floats, Floats],
     duration: float,
-    gradient: Floats1,
-    hessian: Floats2,
+    work: ProjectionWork,
+    gradient: Floats,
+    hessian: Floats,
 ) -> None:
-    """Add the derivatives by log T, the log of the duration, to the objective's gradient and Hessian.
-
-    `drift` (n, B − m) is the derivative of the boundary values by log T, or (n, 0) for zeros.
-    """
-    lagrangian = Lagrangian(*lagrangian_fields)
-    quadrature = Quadrature(*quadrature_fields)
-    by_time = np.zeros(lagrangian.gradient.shape)
-    bent = np.zeros(lagrangian.gradient.shape)
-    scales = np.empty(ORDERS)
-    column = np.zeros(len(gradient))
-    last = len(drift) * quadrature.free
-    _fill_scales(duration, scales)
-    _expand(quadrature.table, quadrature.free, drift, duration, by_time)
+    """After `project`, add the derivatives by log T. `ends` are the boundary values and their orders."""
+    boundary, orders = ends
+    scales, by_time, bent, column, _ = work
+    last = len(boundary) * quadrature.free
+    fill(by_time, 0.0)
+    fill(bent, 0.0)
+    fill(column, 0.0)
+    for j in range(len(boundary)):
+        for condition in range(len(orders)):
+            drift = orders[condition] * _setter(boundary, orders, duration, j, condition)
+            _add_function(quadrature.table, quadrature.free + condition, drift, duration, j, by_time)
     _add_time_slopes(states, by_time)
     _multiply_hessian(lagrangian, by_time, bent)
     _project_vector(quadrature, scales, bent, column)

@@ -4,8 +4,7 @@ import numpy as np
 
 from blaze_ros.aghf.curve import GOAL, START, BoundaryConditions
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian, add_squares
-from blaze_ros.aghf.kernels.penalties import add_penalty
-from blaze_ros.aghf.terms.constraints import easing
+from blaze_ros.aghf.kernels.penalties import EASING, add_penalty
 from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
@@ -15,6 +14,8 @@ BAND = 0.02  # of a constraint's room
 MIN_ROOM = 0.05  # of a constraint's largest size on the seed
 MIN_BAND = 1e-9  # in the constraint's own unit
 SOFTENING = 1e-3  # of a cost's mean size; bounds the curvature that is assumed where a part is zero
+
+_END_TIMES = np.array([[START], [GOAL]], float)
 
 
 def states_of(samples: CurveSamples) -> Floats:
@@ -60,8 +61,7 @@ class CostTerm:
         roots = np.sqrt(np.abs(values) + SOFTENING * (np.abs(values).mean() or 1.0))
         slopes = _total_slopes(self._cost, samples, states, parts=len(values), spare=1) * shares[:, None]
         slopes[:, -1] = np.where(is_reward, -values, values)  # by log T
-        variables = np.append(np.arange(slopes.shape[1] - 1), len(samples.states))
-        add_squares(tuple(lagrangian), weight, roots, slopes / (2 * roots[:, None]), variables)
+        add_squares(tuple(lagrangian), weight, roots, slopes / (2 * roots[:, None]))
         lagrangian.value[:] += weight * (values - roots**2).sum(axis=0)
         return 0.0
 
@@ -80,7 +80,7 @@ class ConstraintTerm:
 
     def excesses(self, samples: CurveSamples) -> Floats:
         """The amounts (R, K) by which the constraint's R parts are past the onset of their penalties, at K points."""
-        eased = self._forgiven @ [easing(samples.times, START), easing(samples.times, GOAL)]
+        eased = self._forgiven @ np.maximum(1 - np.abs(samples.times - _END_TIMES) / EASING, 0)
         values = self._constraint.values(states_of(samples)).T
         return np.array(values + self._bands[:, None] - eased, order="C")
 
@@ -90,7 +90,7 @@ class ConstraintTerm:
         if excesses.max() <= 0 and lagrangian.sharpness == np.inf:
             return 0.0
         slopes = _total_slopes(self._constraint, samples, states_of(samples), parts=len(excesses))
-        return add_penalty(lagrangian, weight, excesses, slopes, self._bands)
+        return add_penalty(tuple(lagrangian), weight, excesses, slopes, self._bands)
 
 
 def _end_states(mechanism: Mechanism, ends: BoundaryConditions) -> Floats:

@@ -1,4 +1,4 @@
-"""The interface of the optimiser's costs and penalties, and the sampled curve that they are given."""
+"""The interface of the optimiser's terms that are written in Python, and the sampled curve that they are given."""
 
 from functools import cached_property
 from typing import Protocol
@@ -6,16 +6,15 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
-from blaze_ros.dynamics.kernels.kinematics import batch_frames
-from blaze_ros.dynamics.kernels.rnea import inverse_dynamics, torque_derivatives
+from blaze_ros.dynamics.kernels.rnea import torque_derivatives
 from blaze_ros.dynamics.mechanism import Mechanism
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 
 
 class CurveSamples:
     """A joint-space curve sampled at the K points of a quadrature grid, in SI units.
 
-    `times` (K,) are t / T, `states` are (4n, K), the torques `u` are (n, K), and `frames` are those of the batches.
+    `times` (K,) are t / T, `states` are (4n, K), and the torques `u` are (n, K).
     """
 
     def __init__(self, mechanism: Mechanism, times: Floats, states: Floats, duration: float) -> None:
@@ -24,19 +23,11 @@ class CurveSamples:
         self.states = states
         self.duration = duration
         self.joints = len(states) // ORDERS
-        self.frames = batch_frames(tuple(mechanism.chain), states)
 
     @cached_property
     def u(self) -> Floats:
         """The joint torques (n, K) [N·m] from inverse dynamics, which are computed on first use."""
-        return inverse_dynamics(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames)
-
-    @cached_property
-    def at_rest(self) -> "CurveSamples":
-        """The samples of the same joint positions, with zero velocity and acceleration at each."""
-        states = np.zeros_like(self.states)
-        states[: self.joints] = self.states[: self.joints]
-        return CurveSamples(self.mechanism, self.times, states, self.duration)
+        return dense(self.mechanism.torques(self.order(0), self.order(1), self.order(2)))
 
     def order(self, order: int) -> Floats:
         """The joint positions (n, K) for `order` 0, and their velocities, accelerations or jerks for 1, 2 or 3."""
@@ -46,7 +37,7 @@ class CurveSamples:
         """The derivatives (n, 3n + spare, K) of the torques by q, v and a, followed by `spare` rows of zeros."""
         joints, points = self.u.shape
         slopes = np.zeros((joints, 3 * joints + spare, points))
-        torque_derivatives(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames, slopes)
+        torque_derivatives(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, slopes)
         return slopes
 
 
@@ -55,7 +46,7 @@ class Term(Protocol):
 
     @property
     def name(self) -> str:
-        """The term's name, which selects its first weight and appears in messages."""
+        """The term's name, which appears in messages."""
 
     def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
         """Add the term's value, gradient and Hessian, times `weight`, to the Lagrangian at every sampled point.

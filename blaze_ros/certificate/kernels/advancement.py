@@ -5,17 +5,25 @@ way. Each spline piece is first measured at its middle, and then, if need be, at
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from blaze_ros.certificate.kernels.splines import position_at
-from blaze_ros.collision.kernels.distances import DONE, CollisionData, geometry_pair_frame, next_close_leaf, next_near
-from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
+from blaze_ros.collision.kernels.distances import (
+    DONE,
+    CollisionData,
+    CollisionDataFields,
+    geometry_pair_frame,
+    next_close_leaf,
+    next_near,
+)
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1
+from blaze_ros.kernels.linear import inner
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, all_of, any_of, broadcast, get, largest, put, where
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Flags, Floats, Ints
 
 GAP_RESERVE = 0.0005  # m of each gap, so that a proved pair is strictly apart
 MAX_CLOSING = 0.015  # m that a pair may close from a time within a piece at which it is measured
@@ -37,7 +45,21 @@ class ProofState(NamedTuple):
 
 def new_proof_state(pairs: int, joints: int) -> ProofState:
     """The state of a clearance proof that has measured nothing yet, for so many collision pairs and joints."""
-    return ProofState(np.full(pairs, np.inf), np.zeros(pairs, np.int64), np.empty(joints), np.empty((joints + 1, 4, 3)))
+    least = np.empty(pairs)
+    least.fill(np.inf)
+    return ProofState(least, np.zeros(pairs, np.int64), np.empty(joints), np.empty((joints + 1, 4, 3)))
+
+
+class SphereMargins(NamedTuple):
+    """How fast each of P collision pairs can close, and its margins for tracking error [m]."""
+
+    lever_arms: Floats2  # (P, n) [m/rad]
+    at_speed: Floats1  # (P,) for a speed factor of 1
+    at_rest: Floats1  # (P,)
+    knee_speeds: Floats1  # (n,) the speed of each joint alone at the knee of the speed factor
+
+
+_Least = tuple[Floats, Ints]  # the `least` and the `nearest` of a proof
 
 
 class _Batch(NamedTuple):
@@ -48,7 +70,7 @@ class _Batch(NamedTuple):
 
 
 @routine
-def _measure(data: CollisionData, proof: ProofState, batch: _Batch, pair: int) -> bool:
+def _measure(data: CollisionData, proof: _Least, batch: _Batch, pair: int) -> bool:
     """Whether a pair keeps the wanted gaps in all lanes."""
     wanted = get(batch.wanted, (0,))
     cutoff = max(wanted, batch.least[0])
@@ -71,8 +93,9 @@ def _measure(data: CollisionData, proof: ProofState, batch: _Batch, pair: int) -
     put(batch.wanted, (0,), where(cutoff > FAILED, wanted, FAILED))
     gaps = where(cutoff > FAILED, gaps, math.inf)
     if any_of(gaps < batch.least[0]):
-        batch.least[0] = proof.least[pair] = -largest(-gaps)
-        proof.nearest[pair] = int(largest(where(gaps <= batch.least[0], others, 0.0)))
+        least, nearest = proof
+        batch.least[0] = least[pair] = -largest(-gaps)
+        nearest[pair] = int(largest(where(gaps <= batch.least[0], others, 0.0)))
     return bool(all_of(cutoff > FAILED))
 
 
@@ -80,7 +103,7 @@ def _measure(data: CollisionData, proof: ProofState, batch: _Batch, pair: int) -
 def _prove_within(
     chain: Chain,
     data: CollisionData,
-    proof: ProofState,
+    proof: _Least,
     batch: _Batch,
     quintics: Floats,
     length: float,
@@ -106,29 +129,51 @@ def _prove_within(
                 unproved[pair] = not _measure(data, proof, batch, pair)
 
 
+@routine
+def _fill_demands(
+    data: CollisionData, margins: SphereMargins, speeds: Floats, rates: Floats, clearances: Floats
+) -> None:
+    """Fill in each pair's greatest closing speed [m/s] and the distance to keep [m] (pieces, P), from joint speeds."""
+    for piece in range(len(speeds)):
+        square = 0.0
+        for j in range(speeds.shape[1]):
+            square += (speeds[piece, j] / margins.knee_speeds[j]) ** 2
+        speed_factor = math.sqrt(square / (square + 1))
+        for pair in range(len(data.pairs)):
+            rates[piece, pair] = inner(speeds[piece], margins.lever_arms[pair])
+            margin = max(speed_factor * margins.at_speed[pair], margins.at_rest[pair])
+            clearances[piece, pair] = data.clearances[pair] + margin
+
+
 @kernel
 def advance(
-    chain: Chain,
-    data: CollisionData,
+    chain_fields: ChainFields,
+    collision_fields: CollisionDataFields,
+    margin_fields: Annotated[PlainTuple, SphereMargins],
     quintics: Floats3,
     lengths: Floats1,
-    rates: Floats2,
-    clearances: Floats2,
-    proof: ProofState,
+    speeds: Floats2,
+    least: Floats1,
+    nearest: Ints1,
 ) -> Flags:
     """Flags (pieces, P) of the collision pairs that the covering spheres cannot prove clear on each spline piece.
 
     Args:
         quintics: The pieces' coefficients (pieces, n, 6), in rising powers of time.
         lengths: The pieces' durations (pieces,) [s].
-        rates: Upper bounds on each pair's closing speed (pieces, P) [m/s].
-        clearances: The distances that the pairs must keep (pieces, P) [m].
-        proof: Receives the least distances that are measured.
+        speeds: Upper bounds on the joints' speeds (pieces, n).
+        least, nearest: Those of a `ProofState`, which receive the least distances that are measured.
     """
+    chain = Chain(*chain_fields)
+    data = CollisionData(*collision_fields)
+    proof = least, nearest
     pieces, joints, _ = quintics.shape
+    rates = np.empty((pieces, len(data.pairs)))
+    clearances = np.empty((pieces, len(data.pairs)))
+    _fill_demands(data, SphereMargins(*margin_fields), speeds, rates, clearances)
     batch = _Batch(np.empty((joints, WIDTH)), np.empty((joints + 1, 4, 3, WIDTH)), np.empty((1, WIDTH)), np.empty(1))
     batch.least[0] = math.inf
-    for gap in proof.least:
+    for gap in least:
         batch.least[0] = min(batch.least[0], gap)
     doubtful = np.zeros(rates.shape, np.bool_)
     unproved = np.zeros(rates.shape, np.bool_)

@@ -7,18 +7,29 @@ import math
 
 import numpy as np
 
-from blaze_ros.kernels.jit import inlined, kernel
-from blaze_ros.kernels.signatures import Floats1, Floats3
+from blaze_ros.dynamics.kernels.joint_limits import ACCELERATION_LIMIT, LOWER, UPPER, VELOCITY_LIMIT
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
 from blaze_ros.model.arrays import Floats
 
 PARTS = 3  # of a piece; a Bernstein bound tightens with the square of their number
 FINE_PARTS = 96
+MAX_COEFFICIENT = 1e100  # so that no bound overflows
+MAX_POSITION = 1e6  # rad or m; beyond it, rounding would reach the distances
+
+# The bounds (6, pieces, n) on a spline. That on the magnitude of a derivative of order p is in row PEAK_POSITION + p.
+LOWEST, HIGHEST, PEAK_POSITION, PEAK_SPEED, PEAK_ACCELERATION, PEAK_JERK = range(6)
+# What is found of a joint's use of one limit: the most, as a fraction of the limit and as a value, and where.
+FRACTION, VALUE, PIECE = range(3)
+
+Range = tuple[float, float]
 
 
 @inlined
 def position_at(c: Floats, t: float) -> float:
     """The value at time t [s] of the quintic c[0] + c[1]·t + … + c[5]·t⁵."""
-    return float(c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5])))))
+    position: float = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
+    return position
 
 
 @inlined
@@ -29,107 +40,145 @@ def state_at(c: Floats, t: float) -> tuple[float, float, float]:
 
 
 @inlined
+def jerk_at(c: Floats, t: float) -> float:
+    """The third derivative of a quintic c (6,) at time t [s]."""
+    return float(6 * c[3] + t * (24 * c[4] + t * 60 * c[5]))
+
+
+@inlined
+def snap_at(c: Floats, t: float) -> float:
+    """The fourth derivative of a quintic c (6,) at time t [s]."""
+    return float(24 * c[4] + 120 * t * c[5])
+
+
+@inlined
 def speed_bound(c: Floats, begin: float, end: float, peak_acceleration: float) -> float:
     """An upper bound on |v| between two times [s], for a quintic c (6,) with |a| ≤ `peak_acceleration`."""
     return (abs(state_at(c, begin)[1]) + abs(state_at(c, end)[1]) + peak_acceleration * (end - begin)) / 2
 
 
-@kernel
-def sample_pieces(quintics: Floats3, lengths: Floats1, count: int) -> Floats:
-    """The positions, velocities and accelerations (3, n, pieces·count) of a quintic spline for n joints.
+@inlined
+def _fit(states: Floats, point: int, j: int, h: float, c: Floats) -> None:
+    """Fill c (6,) with joint j's quintic from a point to the next, which is h [s] later. The last point stays."""
+    q = states[0, point, j]
+    v = states[1, point, j]
+    a = states[2, point, j]
+    c[0] = q
+    c[1] = v
+    c[2] = a / 2
+    c[3] = c[4] = c[5] = 0.0
+    if point + 1 < states.shape[1]:
+        # What is left of each end condition after the first three terms, in units of an acceleration.
+        dq = (states[0, point + 1, j] - q - v * h) / h**2 - a / 2
+        dv = (states[1, point + 1, j] - v) / h - a
+        da = states[2, point + 1, j] - a
+        c[3] = (10 * dq - 4 * dv + da / 2) / h
+        c[4] = (7 * dv - 15 * dq - da) / h**2
+        c[5] = (6 * dq - 3 * dv + da / 2) / h**3
 
-    Each piece is sampled at `count` evenly spaced times, both of its ends included.
+
+@inlined
+def _widened(known: Range, a: float, b: float, c: float) -> Range:
+    return min(known[0], a, b, c), max(known[1], a, b, c)
+
+
+@inlined
+def _magnitude(values: Range) -> float:
+    return max(-values[0], values[1])
+
+
+@routine
+def _ranges(c: Floats, length: float, parts: int) -> tuple[Range, Range, Range]:
+    """The ranges of the Bernstein coefficients of q, v and a on some parts of a piece, which contain the curve's."""
+    h = length / parts
+    q = v = a = math.inf, -math.inf
+    for part in range(parts):
+        q0, v0, a0 = state_at(c, part * h)
+        q1, v1, a1 = state_at(c, (part + 1) * h)
+        jerk0 = jerk_at(c, part * h)
+        jerk1 = jerk_at(c, (part + 1) * h)
+        q = _widened(q, q0, q0 + h * v0 / 5, q0 + 2 * h * v0 / 5 + h * h * a0 / 20)
+        q = _widened(q, q1, q1 - h * v1 / 5, q1 - 2 * h * v1 / 5 + h * h * a1 / 20)
+        v = _widened(v, v0, v0 + h * a0 / 4, v0 + h * a0 / 2 + h * h * jerk0 / 12)
+        v = _widened(v, v1, v1 - h * a1 / 4, v1)
+        a = _widened(a, a0, a0 + h * jerk0 / 3, a0)
+        a = _widened(a, a1, a1 - h * jerk1 / 3, a1)
+    return q, v, a
+
+
+@inlined
+def _bound(c: Floats, length: float, limits: Floats, out: Floats) -> None:
+    """Fill in the six bounds on one quintic. A coarse bound may break the joint's limits where a fine one does not."""
+    q, v, a = _ranges(c, length, PARTS)
+    is_too_far = q[0] < limits[LOWER] or q[1] > limits[UPPER]
+    if is_too_far or _magnitude(v) > limits[VELOCITY_LIMIT] or _magnitude(a) > limits[ACCELERATION_LIMIT]:
+        q, v, a = _ranges(c, length, FINE_PARTS)
+    vertex = min(max(-c[4] / (5 * c[5]), 0.0), length) if c[5] else 0.0
+    out[LOWEST] = q[0]
+    out[HIGHEST] = q[1]
+    out[PEAK_POSITION] = _magnitude(q)
+    out[PEAK_SPEED] = _magnitude(v)
+    out[PEAK_ACCELERATION] = _magnitude(a)
+    out[PEAK_JERK] = max(abs(jerk_at(c, 0.0)), abs(jerk_at(c, vertex)), abs(jerk_at(c, length)))
+
+
+@kernel
+def bounded_spline(times: Floats1, states: Floats3, limit_table: Floats2) -> tuple[bool, Floats, Floats, Floats]:
+    """The spline through q, v and a (3, N, n) at `times` (N,): whether it is well formed, lengths, quintics, bounds.
+
+    A single point gives one piece of no length. The bounds are tighter where a limit of the table is in doubt.
     """
-    pieces, joints, _ = quintics.shape
-    states = np.empty((3, joints, pieces * count))
-    for j in range(joints):
-        for piece in range(pieces):
-            for i in range(count):
-                k = piece * count + i
-                states[0, j, k], states[1, j, k], states[2, j, k] = state_at(
-                    quintics[piece, j], lengths[piece] * i / (count - 1)
-                )
-    return states
+    pieces = max(len(times) - 1, 1)
+    joints = states.shape[2]
+    lengths = np.empty(pieces)
+    quintics = np.empty((pieces, joints, 6))
+    bounds = np.empty((6, pieces, joints))
+    return _fill_spline(times, states, limit_table, lengths, quintics, bounds), lengths, quintics, bounds
 
 
-@inlined
-def _widen(extent: Floats, a: float, b: float, c: float, d: float) -> None:
-    extent[0] = min(extent[0], a, b, c, d)
-    extent[1] = max(extent[1], a, b, c, d)
-
-
-@inlined
-def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
-    """Widen extents (3, 2) by the Bernstein coefficients of q, v and a on a part: their range contains the curve's."""
-    q0, v0, a0 = state_at(c, begin)
-    q1, v1, a1 = state_at(c, begin + h)
-    jerk0 = _jerk_at(c, begin)
-    jerk1 = _jerk_at(c, begin + h)
-    _widen(extents[0], q0, q0 + h * v0 / 5, q0 + 2 * h * v0 / 5 + h * h * a0 / 20, q0)
-    _widen(extents[0], q1, q1 - h * v1 / 5, q1 - 2 * h * v1 / 5 + h * h * a1 / 20, q1)
-    _widen(extents[1], v0, v0 + h * a0 / 4, v0 + h * a0 / 2 + h * h * jerk0 / 12, v0)
-    _widen(extents[1], v1, v1 - h * a1 / 4, v1, v1)
-    _widen(extents[2], a0, a0 + h * jerk0 / 3, a1 - h * jerk1 / 3, a1)
-
-
-@kernel
-def bound_pieces(quintics: Floats3, lengths: Floats1, parts: int) -> Floats:
-    """Lower and upper bounds (pieces, n, 3, 2) on position, velocity and acceleration in each spline piece.
-
-    Each piece is cut into `parts`, and more parts give tighter bounds. The coefficients must be finite.
-    """
-    pieces, joints, _ = quintics.shape
-    extents = np.empty((pieces, joints, 3, 2))
-    for piece in range(pieces):
-        h = lengths[piece] / parts
-        for j in range(joints):
-            for order in range(3):
-                extents[piece, j, order, 0] = math.inf
-                extents[piece, j, order, 1] = -math.inf
-            for part in range(parts):
-                _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
-    return extents
-
-
-@inlined
-def _jerk_at(c: Floats, t: float) -> float:
-    return float(6 * c[3] + t * (24 * c[4] + t * 60 * c[5]))
-
-
-@kernel
-def peak_jerks(quintics: Floats3, lengths: Floats1) -> Floats:
-    """The largest |jerk| (pieces, n) of each joint in each piece of a quintic spline."""
-    pieces, joints, _ = quintics.shape
-    peaks = np.empty((pieces, joints))
-    for piece in range(pieces):
-        for j in range(joints):
+@routine
+def _fill_spline(
+    times: Floats, states: Floats, limit_table: Floats, lengths: Floats, quintics: Floats, bounds: Floats
+) -> bool:
+    for piece in range(len(lengths)):
+        lengths[piece] = times[piece + 1] - times[piece] if len(times) > 1 else 0.0
+        for j in range(states.shape[2]):
             c = quintics[piece, j]
-            vertex = min(max(-c[4] / (5 * c[5]), 0.0), lengths[piece]) if c[5] else 0.0
-            peaks[piece, j] = max(abs(_jerk_at(c, 0.0)), abs(_jerk_at(c, vertex)), abs(_jerk_at(c, lengths[piece])))
-    return peaks
+            _fit(states, piece, j, lengths[piece], c)
+            size = abs(c[0]) + abs(c[1]) + abs(c[2]) + abs(c[3]) + abs(c[4]) + abs(c[5])
+            if not (size < MAX_COEFFICIENT and lengths[piece] >= 0):
+                return False
+            _bound(c, lengths[piece], limit_table[:, j], bounds[:, piece, j])
+    return True
 
 
-def magnitudes(extents: Floats) -> Floats:
-    """Upper bounds on absolute values (...), from lower and upper bounds (..., 2) on the signed values."""
-    return np.maximum(-extents[..., 0], extents[..., 1])
+@inlined
+def _note(found: Floats, fraction: float, value: float, piece: int) -> None:
+    if not fraction <= found[FRACTION]:
+        found[FRACTION] = math.inf if math.isnan(fraction) else fraction
+        found[VALUE] = value
+        found[PIECE] = piece
 
 
 @kernel
-def sampled_peaks(values: Floats3, of_magnitude: bool) -> Floats:
-    """Estimated maxima (R, pieces) of R signals, from `count` even samples of each piece (R, pieces, count).
+def limit_use(bounds: Floats3, limit_table: Floats2, rows: int) -> Floats:
+    """Each joint's use (rows, n, 3) of its limits on q, v, a and jerk, from a spline's bounds, in the first four rows.
 
-    With `of_magnitude`, they are maxima of the absolute values. Between samples, a parabola overshoots by an eighth of
-    its second difference, and twice that is added. A NaN makes its peak NaN.
+    In the place of a FRACTION, the position has its largest excess over a limit. It is infinite for a position that
+    is beyond MAX_POSITION. The further rows have fractions of −∞.
     """
-    peaks = np.empty(values.shape[:2])
-    for row in range(values.shape[0]):
-        for piece in range(values.shape[1]):
-            samples = values[row, piece]
-            top = -math.inf
-            bend = 0.0
-            for i in range(len(samples)):
-                top = np.maximum(top, abs(samples[i]) if of_magnitude else samples[i])
-            for i in range(2, len(samples)):
-                bend = np.maximum(bend, abs(samples[i] - 2 * samples[i - 1] + samples[i - 2]))
-            peaks[row, piece] = top + bend / 4
-    return peaks
+    findings = np.empty((rows, bounds.shape[2], 3))
+    for j in range(bounds.shape[2]):
+        for row in range(rows):
+            findings[row, j, FRACTION] = -math.inf
+        for piece in range(bounds.shape[1]):
+            lowest = bounds[LOWEST, piece, j]
+            highest = bounds[HIGHEST, piece, j]
+            _note(findings[0, j], limit_table[LOWER, j] - lowest, lowest, piece)
+            _note(findings[0, j], highest - limit_table[UPPER, j], highest, piece)
+            if bounds[PEAK_POSITION, piece, j] > MAX_POSITION:
+                _note(findings[0, j], math.inf, highest, piece)
+            for order in range(1, 4):
+                peak = bounds[PEAK_POSITION + order, piece, j]
+                _note(findings[order, j], peak / limit_table[UPPER + order, j], peak, piece)
+    return findings

@@ -18,8 +18,9 @@ from blaze_ros.collision.kernels.primitives import (
     primitive_distance,
     primitive_normal,
 )
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints1, Ints2, PlainTuple
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2, PlainTuple
 from blaze_ros.kernels.simd import all_of, any_of, get, where
 from blaze_ros.kernels.vectors import (
     FrameRows,
@@ -326,13 +327,19 @@ def pair_gap(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> t
 
 
 @kernel
-def pair_gaps(data: CollisionData, frames: Floats4, cutoff: float) -> Floats:
-    """The signed distances (K, P) [m] of P collision pairs by their covering spheres, capped at `cutoff`.
+def spare_gaps(chain_fields: ChainFields, collision_fields: CollisionDataFields, q: Floats2, cutoff: float) -> Floats:
+    """Each collision pair's signed distance by its covering spheres, less its clearance (K, P) [m], at q (K, n).
 
-    `frames` (K, n + 1, 4, 3) are the joints' frames in K configurations.
+    They are capped at `cutoff` [m].
     """
-    gaps = np.empty((len(frames), len(data.pairs)))
-    for k in range(len(frames)):
+    chain = Chain(*chain_fields)
+    data = CollisionData(*collision_fields)
+    frames = np.empty((q.shape[1] + 1, 4, 3))
+    gaps = np.empty((len(q), len(data.pairs)))
+    for k in range(len(q)):
+        place_frames(chain, q[k], frames)
         for pair in range(len(data.pairs)):
-            gaps[k, pair] = pair_gap(data, frames[k], pair, cutoff)[0]
+            within = data.clearances[pair] + cutoff
+            gap = pair_gap(data, frames, pair, within)[0]
+            gaps[k, pair] = cutoff if gap >= within else gap - data.clearances[pair]
     return gaps

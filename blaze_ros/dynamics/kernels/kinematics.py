@@ -10,7 +10,7 @@ import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Flags1, Flags2, Floats2, Floats3, Ints1, PlainTuple
-from blaze_ros.kernels.simd import WIDTH, get, rounded
+from blaze_ros.kernels.simd import get, rounded
 from blaze_ros.kernels.vectors import (
     IDENTITY,
     Vec,
@@ -82,26 +82,10 @@ def point_velocity(chain: Chain, frames: Floats, joint: int, point: Vec) -> Vec:
 
 
 @kernel
-def forward_kinematics(chain: Chain, positions: Floats2) -> Floats:
-    """The poses (K, n + 1, 4, 3) of the base and the joints in the base frame, for K configurations (n, K)."""
-    joints, points = positions.shape
-    frames = np.empty((points, joints + 1, 4, 3))
-    column = np.empty(joints)
-    for k in range(points):
-        for j in range(joints):
-            column[j] = positions[j, k]
-        place_frames(chain, column, frames[k])
-    return frames
-
-
-@kernel
-def batch_frames(chain_fields: ChainFields, states: Floats2) -> Floats:
-    """The joints' poses in the base frame for K configurations, in SIMD batches (K / WIDTH, n + 1, 4, 3, WIDTH).
-
-    The configurations are the first n rows of `states` (n or more, K).
-    """
+def forward_kinematics(chain_fields: ChainFields, positions: Floats2) -> Floats:
+    """The poses (K, n + 1, 4, 3) of the base and the joints in the base frame, for K configurations (K, n)."""
     chain = Chain(*chain_fields)
-    frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
-    for batch in range(len(frames)):
-        place_frames(chain, states[:, batch * WIDTH : (batch + 1) * WIDTH], frames[batch])
+    frames = np.empty((len(positions), len(chain.parents) + 1, 4, 3))
+    for k in range(len(positions)):
+        place_frames(chain, positions[k], frames[k])
     return frames

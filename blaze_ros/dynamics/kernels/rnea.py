@@ -10,7 +10,7 @@ import numpy as np
 
 from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats5, PlainTuple
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, get, put
 from blaze_ros.kernels.spatial import (
     Spatial,
@@ -181,40 +181,47 @@ def newton_euler_derivatives(
         _joint_derivatives(chain, work, joint, out)
 
 
-@kernel
-def inverse_dynamics(chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5) -> Floats:
-    """The joint torques (n, K) [N·m] for K states, whose rows are q, v and a (3n or more, K).
+@inlined
+def _gather(states: Floats, first: int, batch: Floats) -> None:
+    """Fill a batch (3, n, WIDTH) with the states (3 or less, K, n) from the `first` on. The last one is repeated."""
+    for order in range(len(states)):
+        for lane in range(WIDTH):
+            for j in range(states.shape[2]):
+                put(batch, (order, j, lane), get(states, (order, min(first + lane, states.shape[1] - 1), j)))
 
-    `frames` are the states' `batch_frames`. If that array is empty, they are computed here.
-    """
+
+@kernel
+def inverse_dynamics(chain_fields: ChainFields, mass_fields: MassesFields, states: Floats3) -> Floats:
+    """The joint torques (K, n) [N·m] for K states: q, v and a (3, K, n), or q alone (1, K, n) for an arm at rest."""
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
+    _, points, n = states.shape
     work = np.empty(work_shape(chain))
-    n = len(chain.parents)
-    torques = np.empty((n, states.shape[1]))
-    scratch = np.empty((n + 1, 4, 3, WIDTH))
-    for k in range(0, states.shape[1], WIDTH):
-        batch = states[:, k : k + WIDTH]
-        placed = frames[k // WIDTH] if len(frames) else scratch
-        if not len(frames):
-            place_frames(chain, batch, placed)
-        newton_euler(chain, masses, placed, batch[n:], batch[2 * n :], work, torques[:, k : k + WIDTH])
+    frames = np.empty((n + 1, 4, 3, WIDTH))
+    batch = np.zeros((4, n, WIDTH))
+    torques = np.empty((points, n))
+    for first in range(0, points, WIDTH):
+        _gather(states, first, batch)
+        place_frames(chain, batch[0], frames)
+        newton_euler(chain, masses, frames, batch[1], batch[2], work, batch[3])
+        for lane in range(min(WIDTH, points - first)):
+            for j in range(n):
+                torques[first + lane, j] = batch[3, j, lane]
     return torques
 
 
 @kernel
-def torque_derivatives(
-    chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5, out: Floats3
-) -> None:
+def torque_derivatives(chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, out: Floats3) -> None:
     """Fill `out` (n, 3n or more, K), which must be zeros, with the torques' derivatives ∂u/∂(q, v, a).
 
-    The rows of `states` (3n or more, K) are q, v and a, and `frames` are their `batch_frames`.
+    The rows of `states` (3n or more, K) are q, v and a, at whole batches of points.
     """
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
-    work = np.empty(work_shape(chain))
     n = len(out)
+    work = np.empty(work_shape(chain))
+    frames = np.empty((n + 1, 4, 3, WIDTH))
     for k in range(0, states.shape[1], WIDTH):
         batch = states[:, k : k + WIDTH]
-        slopes = out[:, :, k : k + WIDTH]
-        newton_euler_derivatives(chain, masses, frames[k // WIDTH], batch[n:], batch[2 * n :], work, slopes)
+        place_frames(chain, batch, frames)
+        newton_euler_derivatives(chain, masses, frames, batch[n:], batch[2 * n :], work, out[:, :, k : k + WIDTH])

@@ -97,6 +97,6 @@ def _stop_and_slowing_distances(world: World, keys: ServoKeys) -> tuple[Floats, 
     thresholds = np.where(
         is_own_body, keys.self_collision_proximity_threshold, keys.scene_collision_proximity_threshold
     )
-    asked = thresholds * world.geometry.has_tracking_margin
+    asked = thresholds * ~world.geometry.pairs.has_own_margin
     stop_distances = data.clearances + np.maximum(HALTING_SHARE * asked, world.floor_margins + 2 * LEEWAY)
     return stop_distances, data.clearances + asked

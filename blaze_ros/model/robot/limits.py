@@ -33,7 +33,7 @@ class Limits:
     @cached_property
     def has_jerk(self) -> bool:
         """Whether any joint's jerk is limited."""
-        return bool(np.isfinite(self.jerk).any())
+        return bool(np.count_nonzero(np.isfinite(self.jerk)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,10 +101,15 @@ class Robot:
         movable = group.joints if group else set(self.joint_names) - self.srdf.held_joints
         return np.array([joint not in movable for joint in self.joint_names])
 
+    @cached_property
+    def has_locked_joints(self) -> bool:
+        """Whether there is any joint that a plan must not move."""
+        return bool(self.locked_joints.any())
+
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
         """A copy of `limits` with lower = upper = q (n,) for passive joints and those outside the planning group."""
         locked = self.locked_joints
-        if not locked.any():
+        if not self.has_locked_joints:
             return limits
         return replace(limits, lower=np.where(locked, q, limits.lower), upper=np.where(locked, q, limits.upper))
 

@@ -63,8 +63,9 @@ class ObstacleStats(NamedTuple):
 class AttachedObject:
     """A payload: solids fixed to a robot link, in that link's frame, with a mass [kg] of uniform density.
 
-    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. If the object was one of the world's,
-    `taken_from` has its solids in the base frame as they stood when it was attached.
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. The true mass is within `mass_uncertainty` [kg]
+    of `mass`. If the object was one of the world's, `taken_from` has its solids in the base frame as they stood when it
+    was attached.
     """
 
     name: str
@@ -74,10 +75,13 @@ class AttachedObject:
     mass: float = 0.0
     is_mass_stated: bool = False
     taken_from: tuple[Solid, ...] = field(default=(), repr=False)
+    mass_uncertainty: float = 0.0
 
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= MAX_MASS:
             raise BlazeError(f"the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg, not {self.mass}")
+        if not 0 <= self.mass_uncertainty <= MAX_MASS:
+            raise BlazeError(f"the uncertainty of the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg")
         if any(isinstance(solid.shape, Plane) for solid in self.solids):
             raise BlazeError(f"'{self.name}' has a plane, which cannot be carried")
         check_count(len(self.solids), MAX_ATTACHED_SHAPES, "carried shapes")
@@ -87,14 +91,20 @@ class AttachedObject:
         """Whether the attached object's mass was neither given nor measured, so torques omit it."""
         return not (self.mass or self.is_mass_stated)
 
-    def inertia(self) -> pin.Inertia:
-        """The attached object's mass, centre of mass and rotational inertia, in its link's frame."""
+    @property
+    def mass_interval(self) -> tuple[float, float]:
+        """The least and the greatest mass [kg] that the attached object may have."""
+        return max(self.mass - self.mass_uncertainty, 0.0), self.mass + self.mass_uncertainty
+
+    def inertia(self, mass: float | None = None) -> pin.Inertia:
+        """The attached object's spatial inertia in its link's frame, for its own mass or for another `mass` [kg]."""
+        mass = self.mass if mass is None else mass
         total = pin.Inertia.Zero()
-        shapes = [(solid.drawn().shape, solid.pose) for solid in self.solids if self.mass]
+        shapes = [(solid.drawn().shape, solid.pose) for solid in self.solids if mass]
         volume = sum(shape.volume for shape, _ in shapes)
         for shape, pose in shapes:
             fraction = shape.volume / volume if volume else 1 / len(shapes)
-            total += pin.SE3(pose).act(shape.inertia(self.mass * fraction))
+            total += pin.SE3(pose).act(shape.inertia(mass * fraction))
         return total
 
 

@@ -14,11 +14,11 @@ from blaze_ros.dynamics.links import Link
 from blaze_ros.dynamics.mechanism import KinematicTree, kinematic_tree_of
 from blaze_ros.errors import BlazeError
 from blaze_ros.kernels.vectors import as_frames
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
-from blaze_ros.model.state_functions import Constraint, LinkConstraint
+from blaze_ros.model.state_functions import LinkConstraint, ProvableConstraint, SampledStretches
 from blaze_ros.planning.ik.kernels.pose_error import (
     ANGLE_AXES,
     AXES,
@@ -29,6 +29,7 @@ from blaze_ros.planning.ik.kernels.pose_error import (
     PoseTasks,
     pose_errors,
 )
+from blaze_ros.planning.ik.pose_bounds import excess_bounds, larger_ends
 from blaze_ros.planning.problem import LinkTarget, Problem
 
 # A goal's tolerance up to these is a client's way of saying "exactly", so the plan ends at its centre.
@@ -101,6 +102,8 @@ class PathConstraint(LinkConstraint):
         tree = kinematic_tree_of(robot.urdf)
         self._chain = tree.chain
         self._tasks = [exact_task(tree, target) for target in targets]
+        self.frame = self._tasks[0].frame
+        self.reach = float(np.linalg.norm(self._tasks[0].poses[TOOL, 3]))
         self._last: tuple[Floats, list[tuple[Floats, Floats]]] = np.empty(0), []
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
         what = " and ".join(word for word, part in parts if part is not None)
@@ -140,6 +143,14 @@ class PathConstraint(LinkConstraint):
         """The amounts (K, R) [m or rad] by which the link is beyond each of R tolerances, at joint positions (K, n)."""
         excesses, _slopes = self._measured(q)
         return excesses
+
+    def bounds(self, stretches: SampledStretches) -> Floats:
+        """Upper bounds (S, M) [m or rad] on how far the link is beyond a tolerance, between each two samples."""
+        shape = stretches.q.shape[:2]
+        q = dense(stretches.q.reshape(-1, stretches.q.shape[2]))
+        errors = (pose_errors(self._chain, task, q)[0].reshape(*shape, 6) for task in self._tasks)
+        bounds = [excess_bounds(*each, self.target.tilt, stretches) for each in zip(self._tasks, errors, strict=True)]
+        return np.asarray(np.min(bounds, axis=0), float)
 
     def _slopes(self, q: Floats, *_: Floats) -> tuple[Floats, None, None, None]:
         _excesses, slopes = self._measured(q)
@@ -235,9 +246,24 @@ class PathSpec:
         return (constraint,) if constraint.binds else ()
 
 
-def speed_limit(robot: Robot, link: str, top: float) -> Constraint:
+class SpeedLimit(ProvableConstraint):
     """The path constraint that a link's origin moves no faster than `top` [m/s]."""
-    point = Link(robot, link)
-    return Constraint(
-        lambda q, v, a, u: np.linalg.norm(point.velocities(q, v), axis=1) - top, name=f"speed of {link}, less {top:g}"
-    )
+
+    def __init__(self, robot: Robot, link: str, top: float) -> None:
+        self._link = Link(robot, link)
+        self._top = top
+        self.frame, frame_from_link = kinematic_tree_of(robot.urdf).locate_link(link)
+        self.reach = float(np.linalg.norm(frame_from_link[:3, 3]))
+        super().__init__(self._excess, name=f"speed of {link}, less {top:g}")
+
+    def bounds(self, stretches: SampledStretches) -> Floats:
+        """Upper bounds (S, M) on the link's speed less its limit [m/s], between each two samples."""
+        joints = stretches.q.shape[2]
+        values = self._excess(stretches.q.reshape(-1, joints), stretches.v.reshape(-1, joints))
+        jerk = 6 * stretches.point[:, 3]
+        bounds: Floats = larger_ends(values.reshape(len(jerk), -1)) + (stretches.spacings**2 * jerk / 8)[:, None]
+        return bounds
+
+    def _excess(self, q: Floats, v: Floats, *_: Floats) -> Floats:
+        excess: Floats = np.linalg.norm(self._link.velocities(q, v), axis=1) - self._top
+        return excess

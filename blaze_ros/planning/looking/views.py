@@ -64,7 +64,7 @@ class ViewPlanner:
         """
         scored = targets[self._rng.permutation(len(targets))[:SCORED_TARGETS]]
         q = self._aimed(self._postures(near), scored[self._rng.integers(len(scored), size=POSTURES), :3])
-        seconds = OVERHEAD + least_times(self._world.limits, self._problem.start, q).max(axis=1)
+        seconds = OVERHEAD + least_times(self._world, self._problem.start, q).max(axis=1)
         in_view = self._in_view(q, scored).mean(axis=1) * self._are_valid(q)
         seconds[in_view > 0] += DETOUR * self._are_obstructed(q[in_view > 0])
         promise = in_view / seconds

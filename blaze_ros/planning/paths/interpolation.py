@@ -14,7 +14,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import are_plainly_valid, constraint_fault, torque_fault
-from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, pose_errors
 from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.paths.segments import CartesianSegment
@@ -100,13 +100,10 @@ class CartesianInterpolator:
         """
         offsets = joint_difference(self._world.robot.urdf, np.where(np.isnan(goal), self._start, goal), plain.path[-1])
         path = plain.path + np.outer(self._lengths / self._lengths[-1], offsets)
-        scratch = new_scratch(len(self._start))
+        chain = tuple(self._world.mechanism.chain)
         for step in range(1, len(path)):
             self._aim_at(step)
-            if (
-                not solve_ik(self._world.mechanism.chain, self._task, path[step : step + 1], scratch).max()
-                < ON_THE_PATH
-            ):
+            if not solve_ik(chain, tuple(self._task), path[step : step + 1]).max() < ON_THE_PATH:
                 return None
         is_smooth = np.abs(np.diff(path, axis=0)).max() <= MAX_JUMP
         return JointPath(path) if is_smooth and not self._checked(JointPath(path)).cause else None
@@ -128,8 +125,7 @@ class CartesianInterpolator:
 
     def _solved(self, swivels: Floats) -> list[JointPath]:
         """The joint paths whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose, unchecked."""
-        chain = self._world.mechanism.chain
-        scratch = new_scratch(len(self._start))
+        chain = tuple(self._world.mechanism.chain)
         paths = np.tile(self._start, (len(swivels), len(self._lengths), 1))
         counts = np.full(len(swivels), len(self._lengths))
         causes = [""] * len(swivels)
@@ -144,7 +140,7 @@ class CartesianInterpolator:
                 q += np.einsum("gnd,gd->gn", directions[alive], swivels[alive, step] - swivels[alive, step - 1])
                 q = q.clip(self._limits.lower, self._limits.upper)
             self._aim_at(step)
-            is_lost = ~(solve_ik(chain, self._task, q, scratch).max(axis=1) < ON_THE_PATH)
+            is_lost = ~(solve_ik(chain, tuple(self._task), q).max(axis=1) < ON_THE_PATH)
             is_ended = is_lost | (np.abs(q - before).max(axis=1) > MAX_JUMP)
             paths[alive, step] = q
             for index, lost in zip(alive[is_ended], is_lost[is_ended], strict=True):

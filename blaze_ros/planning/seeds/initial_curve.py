@@ -1,7 +1,7 @@
 """The optimiser's initial paths ("seeds"), and the initial polynomial curve that is fitted to one."""
 
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +9,14 @@ from blaze_ros.aghf.curve import BoundaryConditions, Curve, Grid
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
-from blaze_ros.planning.kernels.paths import frame_travel, positions_along, ramped_fractions, travel_time
-from blaze_ros.planning.time_scaling.uniform import MIN_DURATION, grid_size
+from blaze_ros.planning.kernels.paths import measure_path, ramped_coefficients
+from blaze_ros.planning.time_scaling.uniform import grid_size
 
 HERMITE_TRIES = 64  # durations
 HERMITE_LOAD = 1.3  # of a rate limit, that a Hermite seed may need
-RAMP_TIME = 1.5  # times the least that a joint needs to reach full speed
-BRAKING_TIME = 2  # times the least that the start needs to stop
-CRUISE_TIME = 1.05  # times that at full speed
-MIN_RAMP = 0.05  # of the duration
-MAX_RAMP = 0.5
 POINTS_PER_DEGREE = 3
 BODY_STRIDE = 0.04  # m that a seed moves the body between quadrature points, on average
 CARRIED_CARE = 2.0  # on the reach of what the arm carries, which may be thin
-PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,55 +34,55 @@ class Seed:
     is_narrow: bool = False
 
 
-def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
-    """The joint positions (K, n) at rising fractions (K,) of the time that waypoints (W, n) take at full speed."""
-    path = dense(path)
-    speeds = dense(limits.velocity)
-    return positions_along(path, speeds, fractions * travel_time(path, speeds))
+class PathMeasures(NamedTuple):
+    """The size of a path.
+
+    Attributes:
+        duration: The time that it takes at a little below full speed [s].
+        ramp: The fraction of that which accelerating takes.
+        travel: An estimate of how far it moves the robot's points [m].
+    """
+
+    duration: float
+    ramp: float
+    travel: float
+
+    @classmethod
+    def of(cls, world: World, path: Floats, ends: BoundaryConditions) -> "PathMeasures":
+        """The measures of waypoints (W, n) for a motion with some ends."""
+        reaches = np.zeros(path.shape[1] + 1)
+        for carried in world.geometry.bodies[len(world.robot.cover.links) :]:
+            reaches[carried.frame] = max(reaches[carried.frame], CARRIED_CARE * carried.reach)
+        table = world.joint_limits.table
+        return cls(*measure_path(tuple(world.mechanism.chain), table, dense(path), ends.values, reaches))
+
+    def points(self, degree: int, fineness: int = 1) -> int:
+        """The number of quadrature points for a curve of a `degree` near the path. `fineness` asks for more."""
+        return grid_size(max(POINTS_PER_DEGREE * degree, fineness * self.travel / BODY_STRIDE))
 
 
-def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> tuple[float, float]:
-    """A duration [s] for waypoints (W, n) at a little below full speed, and the fraction spent accelerating."""
-    cruise = travel_time(dense(path), dense(limits.velocity))
-    ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
-    ramp = min(ramp, math.sqrt(ramp * cruise))
-    braking = BRAKING_TIME * float((np.abs(ends.velocity) / limits.acceleration).max())
-    duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, MIN_DURATION)
-    return duration, min(max(ramp / duration, MIN_RAMP), MAX_RAMP)
-
-
-def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> int:
-    """The number of quadrature points for a curve of a `degree` near waypoints (W, n). `fineness` asks for more."""
-    frames = world.mechanism.frames(resample(path, world.limits, PROBES).T)
-    reaches = np.zeros(frames.shape[1])
-    for carried in world.geometry.bodies[len(world.robot.cover.links) :]:
-        reaches[carried.frame] = max(reaches[carried.frame], CARRIED_CARE * carried.reach)
-    return grid_size(max(POINTS_PER_DEGREE * degree, fineness * frame_travel(frames, reaches) / BODY_STRIDE))
-
-
-def first_curve(seed: Seed, ends: BoundaryConditions, grid: Grid, limits: Limits, duration: float | None) -> Curve:
+def first_curve(
+    world: World, seed: Seed, measures: PathMeasures, ends: BoundaryConditions, grid: Grid, duration: float | None
+) -> Curve:
     """The optimiser's initial polynomial curve, fitted to the path `seed` and lasting `duration` [s] if given.
 
     An untimed path gets a smoothed trapezoidal speed profile: it accelerates, cruises and decelerates.
     """
-    path = seed.path
-    natural, ramp = natural_timing(seed.path, ends, limits)
-    if len(path) == 2 and not ends.at_rest and (hermite := _hermite_curve(ends, grid, limits, duration, natural)):
+    path = dense(seed.path)
+    is_short_hop = len(path) == 2 and not ends.at_rest
+    if is_short_hop and (hermite := _hermite_curve(ends, grid, world.limits, duration, measures.duration)):
         return hermite
-    duration = duration or seed.duration or natural
+    duration = float(duration or seed.duration or measures.duration)
     if seed.duration:
         fractions = np.linspace(0, 1, len(path))
-        return Curve.through(
-            ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration=duration
-        )
-    times = grid.times
-    positions = resample(path, limits, ramped_fractions(times, ramp)).T
-    for velocity, elapsed in ((ends.velocity, times * duration), (ends.goal_velocity, (times - 1) * duration)):
-        if velocity is not None and velocity.any():
-            # An end's own motion dies away as fast as the arm can brake.
-            fading = np.clip((np.abs(velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
-            positions = positions + velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
-    return Curve.through(ends, grid, positions, duration=duration)
+        positions = np.array([np.interp(grid.times, fractions, joint) for joint in path.T])
+        return Curve.through(ends, grid, positions, duration=duration)
+    table = world.joint_limits.table
+    setters = ends.setters(duration)
+    free = ramped_coefficients(
+        table, path, setters, ends.values, duration, measures.ramp, grid.times, grid.table, grid.fitter
+    )
+    return Curve(ends, grid.basis, free, duration)
 
 
 def _hermite_curve(

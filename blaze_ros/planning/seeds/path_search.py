@@ -17,7 +17,7 @@ from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.endpoints import HOLDING_LOAD
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
-from blaze_ros.planning.seeds.initial_curve import resample
+from blaze_ros.planning.kernels.paths import resampled
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import RrtTrees, grow
 from blaze_ros.planning.seeds.kernels.sliding import new_contacts
@@ -160,7 +160,7 @@ class RrtConnect:
         joints = len(self.start)
         along = np.linspace(0, 1, WAYPOINTS)
         for partial in (False, True):
-            path = resample(path, self.world.limits, along)
+            path = resampled(path, self.world.joint_limits.table, along)
             spans = np.sort(self.rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
             which = self.rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
             self.budget.check()

@@ -29,6 +29,7 @@ class MoveAction:
         tool, tool_limits: The frame that its blend radius is for, and that frame's limits, which a blend keeps too.
         blend: The radius [m] within which it is yet to be joined to the next motion.
         is_blend_asked: Whether the user asked for that blend. Otherwise it is only to save time.
+        is_free: Whether any path between its ends will do.
     """
 
     kind: ClassVar[str] = "move"
@@ -40,6 +41,7 @@ class MoveAction:
     tool_limits: CartesianLimits = field(default_factory=CartesianLimits)
     blend: float = 0.0
     is_blend_asked: bool = False
+    is_free: bool = False
 
 
 @dataclass(frozen=True, eq=False)

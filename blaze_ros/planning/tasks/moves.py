@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
-from blaze_ros.planning.tasks.actions import MoveAction
+from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
 from blaze_ros.planning.tasks.attachments import allow_resting, ignore_objects, resting_at
 from blaze_ros.planning.tasks.candidates import (
     Candidate,
@@ -70,7 +71,9 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
         except NoPlan as error:
             return context.failure(error, goal, link)
         tried.append(trajectory.positions[-1])
-        action = MoveAction((context.number,), asked, trajectory, resting, _tool_of(asked), step.limits)
+        action = MoveAction(
+            (context.number,), asked, trajectory, resting, _tool_of(asked), step.limits, is_free=not step.straight
+        )
         return Candidate([_with_blend(action, step.blend)], goal.after_motion(tried[-1], link))
 
     if not (step.straight or released):
@@ -121,12 +124,37 @@ def solutions(problem: MotionProblem, budget: Budget, most: int = MAX_SOLUTIONS)
     yield from itertools.islice(itertools.chain(best, finder.diverse(best)), most)
 
 
+def improved_moves(actions: Sequence[TaskAction], seconds: float, budget: Budget) -> list[TaskAction]:
+    """A task's actions, after so many `seconds` have been shared among its free moves to find better paths."""
+    free = [
+        action for action in actions if isinstance(action, MoveAction) and action.is_free and action.trajectory.duration
+    ]
+    better: dict[TaskAction, TaskAction] = {action: _improved(action, seconds / len(free), budget) for action in free}
+    return [better.get(action, action) for action in actions]
+
+
+def _improved(action: MoveAction, seconds: float, budget: Budget) -> MoveAction:
+    end = action.trajectory.positions[-1]
+    problem = allow_resting(action.problem.towards(Goal(end)), action.resting)
+    settings = replace(problem.settings, time_budget=min(seconds, budget.left), improve_for=seconds)
+    better = search(replace(problem, settings=settings), budget.cancel).trajectory
+    if better is None or np.abs(better.positions[-1] - end).max() > 0:  # as on another turn of a continuous joint
+        return action
+    cost = _effort if problem.cost == "effort" else attrgetter("duration")
+    return replace(action, trajectory=min(action.trajectory, better, key=cost))
+
+
+def _effort(trajectory: Trajectory) -> float:
+    return trajectory.integral(trajectory.effort**2)
+
+
 def free_move(context: StepContext, problem: MotionProblem) -> Trajectory:
     """The planned trajectory round obstacles for a task's step, found in a share of the task's remaining time."""
     is_only_hope = context.number == 0 and isinstance(context.task.steps[0], Move)
     seconds = context.budget.left * (1.0 if is_only_hope else SHARE)
     context.budget.check()
-    result = search(replace(problem, settings=replace(problem.settings, time_budget=seconds)), context.budget.cancel)
+    settings = replace(problem.settings, time_budget=seconds, improve_for=0.0)  # the step may yet be given up
+    result = search(replace(problem, settings=settings), context.budget.cancel)
     if result.trajectory is not None:
         return result.trajectory
     if result.status in (Status.NO_IK_SOLUTION, Status.GOAL_IN_COLLISION, Status.GOAL_INVALID):

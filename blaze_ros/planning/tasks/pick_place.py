@@ -215,7 +215,7 @@ class _PoseSearch:
             trajectory = moves.free_move(context, allow_resting(problem, resting))
         except NoPlan as error:
             raise NoPlan(error.status, f"on the way there, {error}") from None
-        return MoveAction((context.number,), problem, trajectory, resting, self._tool)
+        return MoveAction((context.number,), problem, trajectory, resting, self._tool, is_free=True)
 
 
 class _StraightLine:

@@ -77,9 +77,12 @@ class _TaskSearch:
             chosen = self._choose_candidates()
             if chosen is None:
                 return self._failed()
+            found = [action for one in chosen for action in one.actions]
+            if seconds := self._task.settings.improve_for:
+                found = moves.improved_moves(found, seconds, budget)
             # The steps are found, and joining them takes a bounded time.
             unhurried = Budget(float("inf"), budget.cancel)
-            actions = tuple(joined_actions(self._task, [action for one in chosen for action in one.actions], unhurried))
+            actions = tuple(joined_actions(self._task, found, unhurried))
         except NoPlan as failure:
             if failure.status is Status.TIMED_OUT and self._furthest:
                 return self._failed(", and the time ran out before all else was tried")

@@ -24,9 +24,9 @@ def sampled(curve: Curve) -> SampledPath:
     """An optimised curve, sampled as a path for time scaling. Its own timing is the nominal one."""
     wanted = max(curve.duration / SPAN, curve.basis.degree)
     samples = WIDTH * min(SPANS_MULTIPLE * math.ceil(wanted / SPANS_MULTIPLE), MAX_SPANS)
-    states = curve.states(grid_of(curve.basis, samples).table).reshape(4, -1, samples)
-    curve.ends.impose(states)  # since the sum over the basis has rounded
-    return SampledPath(states, *(curve.duration * pace for pace in _unit_paces(samples)))
+    states = curve.states(grid_of(curve.basis, samples).table, is_whole=True).reshape(4, -1, samples)
+    pace, pace_between = _unit_paces(samples)
+    return SampledPath(states, curve.duration * pace, curve.duration * pace_between)
 
 
 def sampled_motion(states_at: Callable[[Floats], Floats], duration: float, span: float = FINE_SPAN) -> SampledPath:

@@ -14,29 +14,16 @@ from blaze_ros.certificate.world import World
 from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault, FaultKind
-from blaze_ros.model.tracking_bound import KNEE
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.time_scaling.kernels.gap_speeds import TrackingMargins, allowed_speed_factors
-from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
-from blaze_ros.planning.time_scaling.kernels.profile import SUPPORT, SampledPath, timed_points
-from blaze_ros.planning.time_scaling.kernels.rows import (
-    BY_ROOT,
-    BY_X,
-    CONSTANT,
-    DWELL,
-    ProfileBounds,
-    limit_rows,
-    speed_ceilings,
-)
-from blaze_ros.planning.time_scaling.uniform import with_effort
+from blaze_ros.planning.time_scaling.kernels.profile import SampledPath
+from blaze_ros.planning.time_scaling.kernels.timing import HELD_SPANS, TimingLimits, quickest_timing
+from blaze_ros.planning.time_scaling.uniform import trajectory_of
 
 # The fraction of each limit that the samples may use. Between them, a motion needs a little more.
 FIRST_USE = {"velocity": 0.999, "acceleration": 0.995, "jerk": 0.97, "torque": 0.99, "commanded torque": 0.99}
 FURTHER_RESERVE = 0.997  # on a use that has been lowered by what its limit was exceeded by
 MAX_TIMINGS = 8  # of one path
-FIRST_PROFILE = 0.8  # of the ceilings
-HELD_SPANS = 2  # at a moving end, in which the profile is not wholly free
-HELD_LOAD = 0.999  # of a row, that the path's own timing may need there
 QUICK_STRIDE = 3.0  # of the first survey, which may miss a thin obstacle
 CAREFUL_STRIDE = 1.0
 FINE_STRIDE = 0.3
@@ -44,6 +31,8 @@ SLOWING = 0.6  # of the speed, round a place that the certificate found too tigh
 SLOWED_SAMPLES = 4  # to each side of it
 
 _LIMIT_NAMES: dict[FaultKind, str] = {kind: name for name, kind in LIMITS.items() if name in FIRST_USE}
+_NO_TORQUES = np.empty((4, 0, 0))
+_NO_COORDINATES = np.empty(0)
 
 
 class ExtraBounds(NamedTuple):
@@ -85,20 +74,24 @@ class TimeScaling:
 
     def __post_init__(self) -> None:
         states = self.path.states
-        self.world = with_resting(self.world, [states[0, :, end] for end in (0, -1) if not states[1, :, end].any()])
+        if self.world.scene.attached:
+            self.world = with_resting(self.world, [states[0, :, end] for end in (0, -1) if not states[1, :, end].any()])
         self._use = dict(FIRST_USE)
         self.sample_times = np.zeros(states.shape[2])
         self._gap_ceilings = self._survey()
+        self._lowest_ceiling = (
+            float(self._gap_ceilings.min()) if self.world.settings.tracking_error else self.quickest**2
+        )
 
     @property
     def is_slowed_by_gaps(self) -> bool:
         """Whether an obstacle is so near the path that the arm must go slower there than its nominal timing."""
-        return bool(self._gap_ceilings.min() < 1)
+        return self._lowest_ceiling < 1
 
     @property
     def is_blocked(self) -> bool:
         """Whether an obstacle is too near the path for the arm to pass at any speed."""
-        return not self._gap_ceilings.min() > 0
+        return not self._lowest_ceiling > 0
 
     @property
     def cruising_time(self) -> float:
@@ -118,8 +111,7 @@ class TimeScaling:
         for _ in range(MAX_TIMINGS):
             if not (points := self._points()):
                 return None
-            times, states = points
-            trajectory = with_effort(self.world, times, *states.transpose(0, 2, 1))
+            trajectory = trajectory_of(self.world, *points)
             verdict = certify(self.world, trajectory, check_budget)
             if isinstance(verdict, Measures) or not self._mend(verdict):
                 return trajectory, verdict
@@ -129,34 +121,28 @@ class TimeScaling:
         """The times (N,) [s] and q, v and a (3, N, n); None if no timing keeps the limits and the gaps."""
         if self.is_blocked:
             return None
-        bounds = self._bounds()
-        rows = self._rows(bounds)
-        coefficients = _first_coefficients(bounds.ceilings)
-        first = 0
-        end = len(coefficients)
-        if self.held[0]:
-            first = SUPPORT - 1
-            coefficients[:first] = 1.0
-            _admit_nominal_timing(rows[:HELD_SPANS])
-        if self.held[1]:
-            end -= SUPPORT
-            coefficients[end:] = 1.0
-            _admit_nominal_timing(rows[-HELD_SPANS - 1 :])
-        if not quickest_profile(rows, len(bounds.jerk), self.path.pace, coefficients, first, end):
-            return None
-        times, states = timed_points(self.path, coefficients, self.sample_times)
-        for end in (0, -1):
-            if self.held[end]:
-                states[:, end] = self.path.states[:3, :, end]  # exact, where the profile has rounded
-        return (times, states) if math.isfinite(times[-1]) else None
-
-    def _rows(self, bounds: ProfileBounds) -> Floats:
-        caps = self.caps
-        if caps is None or not np.isfinite(caps.accelerations).any():
-            return limit_rows(self.path, bounds)
-        path = self.path._replace(states=np.concatenate([self.path.states, caps.states], axis=1))
-        further = FIRST_USE["acceleration"] * caps.accelerations
-        return limit_rows(path, bounds._replace(acceleration=np.append(bounds.acceleration, further)))
+        path = self.path
+        ceilings = self._gap_ceilings
+        further = _NO_COORDINATES
+        if self.caps is not None:
+            ceilings = np.minimum(ceilings, self.caps.ceilings)
+            if np.isfinite(self.caps.accelerations).any():
+                path = path._replace(states=np.concatenate([path.states, self.caps.states], axis=1))
+                further = FIRST_USE["acceleration"] * self.caps.accelerations
+        limits = TimingLimits(
+            table=self.world.joint_limits.table,
+            velocity_use=self._use["velocity"],
+            acceleration_use=self._use["acceleration"],
+            jerk_use=self._use["jerk"],
+            rise_time=self.rise_time,
+            ceilings=ceilings,
+            torques=self._torque_fractions() if self.with_torque else _NO_TORQUES,
+            further_accelerations=further,
+            holds_start=self.held[0],
+            holds_goal=self.held[1],
+        )
+        times, states = quickest_timing(tuple(path), tuple(limits), self.sample_times)
+        return (times, states) if len(times) else None
 
     def _mend(self, fault: Fault) -> bool:
         """Take more care where the last points had a fault. Returns False if no timing can avoid it."""
@@ -175,6 +161,7 @@ class TimeScaling:
             if self.stride > CAREFUL_STRIDE:
                 self.stride = CAREFUL_STRIDE
                 self._gap_ceilings = np.minimum(self._gap_ceilings, self._survey())
+            self._lowest_ceiling = float(self._gap_ceilings.min())
             return not self.is_blocked
         if fault.kind is Violation.CONSTRAINT and self._gap_ceilings.max() > self._gap_ceilings.min():
             self._gap_ceilings[:] = self._gap_ceilings.min()  # so that it adds no acceleration
@@ -189,9 +176,9 @@ class TimeScaling:
     def _survey(self) -> Floats:
         """The x (K,) that the gaps allow."""
         world = self.world
-        positions, velocities = self.path.states[:2]
         if not world.settings.tracking_error:
-            return np.full(positions.shape[1], self.quickest**2)
+            return np.full(len(self.sample_times), self.quickest**2)
+        positions, velocities = self.path.states[:2]
         margin = world.tracking_margin
         tracking = TrackingMargins(
             error=margin.error,
@@ -202,24 +189,15 @@ class TimeScaling:
         )
         placement = world.placement(np.empty((len(positions) + 1, 4, 3)))
         squares = allowed_speed_factors(placement, tracking, positions) ** 2
-        nominal = margin.full_speeds**-2 @ velocities**2
-        ceilings: Floats = np.minimum(KNEE**2 * squares / ((1 - squares) * nominal + 1e-300), self.quickest**2)
+        nominal = margin.knee_speeds**-2 @ velocities**2
+        ceilings: Floats = np.minimum(squares / ((1 - squares) * nominal + 1e-300), self.quickest**2)
         return ceilings
 
     def _speed_ceilings(self) -> Floats:
         speeds = self._use["velocity"] * self.world.limits.velocity
-        ceilings = speed_ceilings(self.path.states, speeds, self.quickest**2)
+        loads = ((self.path.states[1] / speeds[:, None]) ** 2).max(axis=0)
+        ceilings: Floats = 1 / np.maximum(loads, self.quickest**-2)
         return ceilings if self.caps is None else np.minimum(ceilings, self.caps.ceilings)
-
-    def _bounds(self) -> ProfileBounds:
-        limits = self.world.limits
-        use = self._use
-        return ProfileBounds(
-            ceilings=np.minimum(self._speed_ceilings(), self._gap_ceilings),
-            acceleration=use["acceleration"] * limits.acceleration,
-            jerk=np.minimum(use["jerk"] * limits.jerk, limits.acceleration / self.rise_time),
-            torques=self._torque_fractions() if self.with_torque else np.empty((4, 0, 0)),
-        )
 
     def _torque_fractions(self) -> Floats:
         """The `torques` of `ProfileBounds`."""
@@ -238,18 +216,3 @@ class TimeScaling:
             # Where holding still takes nearly all, the reserve must leave some for the motion.
             kinds.append(parts / (whole - np.minimum(reserve, np.abs(whole - np.abs(at_rest)) / 2)))
         return np.concatenate(kinds, axis=1)
-
-
-def _first_coefficients(ceilings: Floats) -> Floats:
-    """A profile that keeps below ceilings (K,), and below the nominal timing."""
-    by_span = ceilings.reshape(-1, WIDTH).min(axis=1)
-    padded = np.concatenate([by_span[:1], by_span[:1], by_span, by_span[-1:], by_span[-1:]])
-    coefficients: Floats = FIRST_PROFILE * np.minimum(np.minimum(padded[:-1], padded[1:]), 1.0)
-    return coefficients
-
-
-def _admit_nominal_timing(rows: Floats) -> None:
-    """Widen the rows of some spans to what x = 1 needs. A start may be faster than the fraction of a limit in use."""
-    loads = np.abs(rows[:, :, CONSTANT] + rows[:, :, BY_ROOT] + rows[:, :, BY_X])
-    loads[:, DWELL] = 0.0
-    rows /= np.maximum(loads / HELD_LOAD, 1.0)[:, :, None]

@@ -7,16 +7,17 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, grid_of
 from blaze_ros.certificate.faults import ViolationError
-from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes, peak_jerks
-from blaze_ros.certificate.limit_checks import ROUNDING
+from blaze_ros.certificate.kernels.splines import FRACTION, bounded_spline, limit_use
+from blaze_ros.certificate.kernels.torques import ROUNDING
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.kernels.joint_limits import joint_limits
 from blaze_ros.formats.sizes import MAX_DURATION
-from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.limits import Limits
-from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.model.arrays import Floats, dense
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.kernels.paths import MIN_DURATION
 
-MIN_DURATION = 0.02  # s
 HEADROOM = 1.0005  # on a duration that just keeps the limits
 SLOWDOWN_RESERVE = 1.005  # the bounds on a rate are not tight, and the controller finds its own
 POINT_SPACING = 0.06  # s, on average
@@ -29,34 +30,26 @@ def grid_size(wanted: float) -> int:
     return min(POINTS_MULTIPLE * math.ceil(wanted / POINTS_MULTIPLE), MAX_POINTS)
 
 
-def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
-    """A rest-to-rest curve with the duration at which it just keeps its velocity, acceleration and jerk limits.
+def retimed(curve: Curve, limit_table: Floats, quickest: float) -> Curve:
+    """A rest-to-rest curve with the duration at which it just keeps the rate limits of a table of `JointLimits`.
 
     The duration is multiplied by no less than `quickest`.
     """
-    return replace(
-        curve, duration=max(curve.duration * max(least_stretch(*_points(curve), limits), quickest), MIN_DURATION)
-    )
+    times, states = _points(curve)
+    *_, bounds = bounded_spline(times, dense(states[:3].transpose(0, 2, 1)), limit_table)
+    stretch = max(HEADROOM * _least_stretch(bounds, limit_table), quickest)
+    return curve._replace(duration=max(curve.duration * stretch, MIN_DURATION))
 
 
-def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
-    """The least factor on `times` (N,) that keeps a spline within its velocity, acceleration and jerk limits.
-
-    The spline is the quintic one through `states` (3 or more, n, N), which are q, v and a.
-    """
-    q, v, a = states[:3].transpose(0, 2, 1)
-    quintics = spline_coefficients(times, q, v, a)
-    lengths = times[1:] - times[:-1]
-    _, speed, acceleration = magnitudes(bound_pieces(quintics, lengths, PARTS)).max(axis=0).T
-    stretch = max(float((speed / limits.velocity).max()), math.sqrt((acceleration / limits.acceleration).max()))
-    if limits.has_jerk:
-        stretch = max(stretch, math.cbrt((peak_jerks(quintics, lengths) / limits.jerk).max()))
-    return HEADROOM * stretch
+def _least_stretch(bounds: Floats, limit_table: Floats) -> float:
+    """The least factor on a spline's times that keeps it within its velocity, acceleration and jerk limits."""
+    _, speed, acceleration, jerk = map(max, limit_use(bounds, limit_table, 4)[:, :, FRACTION].tolist())
+    return float(max(speed, math.sqrt(acceleration), math.cbrt(jerk)))
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:
     """An optimised curve as a trajectory. Its times are whole nanoseconds, so that a ROS message holds it exactly."""
-    curve = replace(curve, duration=round(curve.duration, 9))
+    curve = curve._replace(duration=round(curve.duration, 9))
     exact_times, states = _points(curve)
     times = exact_times.round(9)
     states[:3] += (times - exact_times) * states[1:]
@@ -73,8 +66,14 @@ def _points(curve: Curve) -> tuple[Floats, Floats]:
 
 def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) -> Trajectory:
     """The trajectory of positions, velocities and accelerations (n, N), with their torques from inverse dynamics."""
-    columns = (np.ascontiguousarray(values.T) for values in (q, v, a, world.mechanism.torques(q, v, a)))
-    return Trajectory(world.robot.joint_names, times, *columns)
+    return trajectory_of(world, times, np.array([q.T, v.T, a.T], float, order="C"))
+
+
+def trajectory_of(world: World, times: Floats, states: Floats) -> Trajectory:
+    """The same trajectory, for q, v and a that are stacked (3, N, n) in C order."""
+    return Trajectory(
+        world.robot.joint_names, times, states[0], states[1], states[2], world.mechanism.torques_at(states)
+    )
 
 
 def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
@@ -82,15 +81,11 @@ def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
 
     It is 1 if the trajectory keeps them already, is malformed, or would become too long.
     """
+    table = joint_limits(limits, Actuators.ideal(len(limits.velocity)), must_hold=False).table
     try:
-        pieces = PiecewiseQuintic(trajectory, limits)
+        needed = _least_stretch(PiecewiseQuintic(trajectory, table).bounds, table)
     except ViolationError:
         return 1.0
-    needed = max(
-        (pieces.peak_speeds / limits.velocity).max(), np.sqrt((pieces.peak_accelerations / limits.acceleration).max())
-    )
-    if limits.has_jerk:
-        needed = max(needed, np.cbrt((pieces.peak_jerks / limits.jerk).max()))
     if needed <= 1 + ROUNDING or needed * trajectory.duration > MAX_DURATION:
         return 1.0
     return float(needed * SLOWDOWN_RESERVE)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
-from blaze_ros.kernels.jit import kernel, routine
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
+from blaze_ros.kernels.jit import allocating, inlined, kernel, routine
 from blaze_ros.kernels.linear import inner, padded_matrix_size, solve_in_place
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
+from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3
 from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
+from blaze_ros.planning.ik.kernels.pose_error import PoseTask, PoseTaskFields, measure_pose_error
 
 ITERATIONS = 50
 STALL_ITERATIONS = 4  # iterations
@@ -22,6 +22,8 @@ LEVER_ARM = 0.3  # m; what a radian of error counts for
 INSIDE = 1e-6  # m or rad by which an error must be within its tolerance, to be left alone
 DAMPING = 0.05  # times the squared error, so that it vanishes at a solution
 MIN_DAMPING = 1e-12  # m²
+GUESS_SPREAD = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
+NORMAL_SIZE = padded_matrix_size(6)
 
 
 class IkScratch(NamedTuple):
@@ -34,16 +36,11 @@ class IkScratch(NamedTuple):
     move: Floats1  # (n,)
 
 
+@allocating
 def new_scratch(joints: int) -> IkScratch:
     """New work arrays for the inverse kinematics solver, for a robot with some number of joints."""
-    normal = np.empty((padded_matrix_size(6), padded_matrix_size(6)))
-    return IkScratch(
-        frames=np.empty((joints + 1, 4, 3)),
-        jacobian=np.empty((6, joints)),
-        normal=normal,
-        error=np.empty(6),
-        move=np.empty(joints),
-    )
+    normal = np.empty((NORMAL_SIZE, NORMAL_SIZE))
+    return IkScratch(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
 
 
 @routine
@@ -74,18 +71,24 @@ def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: IkScratch) -> tu
 
 
 @routine
-def _step(task: PoseTask, q: Floats, scratch: IkScratch) -> None:
+def solve_least_squares(scratch: IkScratch, damping: float) -> None:
+    """Fill the scratch's `move` with the least joint motion that makes up its `error`, which is overwritten."""
     scratch.normal[:WIDTH] = 0.0
-    damping = DAMPING * inner(scratch.error, scratch.error) + MIN_DAMPING
     for row in range(6):
         for column in range(row, 6):
             product = inner(scratch.jacobian[row], scratch.jacobian[column])
-            scratch.normal[row, column] = product + damping * (row == column)
+            scratch.normal[row, column] = product + (damping + MIN_DAMPING) * (row == column)
         scratch.normal[row, 6] = scratch.error[row]
     solve_in_place(scratch.normal, len(scratch.error), scratch.error)
+    for j in range(len(scratch.move)):
+        scratch.move[j] = inner(scratch.jacobian[:, j], scratch.error)
+
+
+@inlined
+def _step(task: PoseTask, q: Floats, scratch: IkScratch) -> None:
+    solve_least_squares(scratch, DAMPING * inner(scratch.error, scratch.error))
     largest = MAX_MOVE
     for j in range(len(q)):
-        scratch.move[j] = inner(scratch.jacobian[:, j], scratch.error)
         largest = max(largest, abs(scratch.move[j]))
     for j in range(len(q)):
         q[j] = min(max(q[j] + scratch.move[j] * MAX_MOVE / largest, task.lower[j]), task.upper[j])
@@ -109,11 +112,33 @@ def approach(chain: Chain, task: PoseTask, q: Floats, scratch: IkScratch, near_e
 
 
 @kernel
-def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, scratch: IkScratch) -> Floats:
+def solve_ik(chain_fields: ChainFields, task_fields: PoseTaskFields, guesses: Floats2) -> Floats:
     """Solve inverse kinematics from each of the guesses (G, n), in place. Returns the errors (G, 2) [m, rad]."""
+    chain = Chain(*chain_fields)
+    task = PoseTask(*task_fields)
+    scratch = new_scratch(guesses.shape[1])
     errors = np.empty((len(guesses), 2))
     for g in range(len(guesses)):
         distance, angle = approach(chain, task, guesses[g], scratch, CONVERGED)
         errors[g, 0] = distance
         errors[g, 1] = angle
     return errors
+
+
+@kernel
+def spread_guesses(
+    fractions: Floats2, start: Floats1, lower: Floats1, upper: Floats1, are_drawn: Flags1, near_start: bool
+) -> Floats:
+    """Joint positions (G, n) at `fractions` (G, n) of their bounds, or of a whole turn round the start.
+
+    Joints that are not drawn stay at the start. Guesses that are `near_start` begin there, and stray ever further.
+    """
+    guesses = np.empty(fractions.shape)
+    for g in range(len(guesses)):
+        straying = min(GUESS_SPREAD * g / max(len(guesses) - 1, 1), 1.0) if near_start else 1.0
+        for j in range(len(start)):
+            low = start[j] - math.pi if math.isinf(lower[j]) else lower[j]
+            high = start[j] + math.pi if math.isinf(upper[j]) else upper[j]
+            offset = low + fractions[g, j] * (high - low) - start[j]
+            guesses[g, j] = min(max(start[j] + straying * are_drawn[j] * offset, lower[j]), upper[j])
+    return guesses

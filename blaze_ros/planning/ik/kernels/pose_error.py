@@ -4,14 +4,14 @@ The first three are of the position [m], and the others of the orientation [rad]
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from blaze_ros.collision.kernels.primitives import primitive_distance, primitive_normal
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames, point_velocity
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1
+from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1, PlainTuple
 from blaze_ros.kernels.vectors import (
     ZERO,
     FrameRows,
@@ -54,6 +54,9 @@ class PoseTask(NamedTuple):
     tolerances: Floats2  # (2, 6) the lowest and the highest of each error; infinite where it is free
     lower: Floats1  # (n,) of the joints
     upper: Floats1  # (n,)
+
+
+PoseTaskFields = Annotated[PlainTuple, PoseTask]
 
 
 class PoseTasks(NamedTuple):

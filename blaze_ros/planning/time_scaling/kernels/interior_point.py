@@ -7,10 +7,7 @@ stands for, so that μ is about the fraction of the time that is lost. The Newto
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats4
+from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.simd import WIDTH, broadcast, get, lane_sum, largest, load_vector, put
 from blaze_ros.kernels.vectors import Vec, add, dot, scale
 from blaze_ros.model.arrays import Floats
@@ -177,30 +174,26 @@ def _newton_system(program: ProfileProgram, barrier: float) -> tuple[float, floa
     return duration, worst
 
 
-@kernel
-def quickest_profile(rows: Floats4, jerks: int, pace: Floats2, coefficients: Floats1, first: int, end: int) -> int:
-    """Solve for the quickest speed profile along a path. Returns the iterations, or 0 if none keeps the limits.
+@routine
+def solve_profile(program: ProfileProgram, first: int, end: int) -> bool:
+    """Solve for the quickest speed profile along a path. Returns False if none keeps the limits.
 
-    The spline's positive `coefficients` (spans + 3,) are improved in place, in [first, end). `rows` are the limits, of
-    which the last `jerks` are those of jerk.
+    The spline's positive coefficients are improved in place, in [first, end).
     """
-    spans, count = rows.shape[:2]
-    band = np.empty((len(coefficients), SUPPORT))
-    sides = np.empty((spans, count, 2, 4, WIDTH))
-    program = ProfileProgram(rows, count - jerks, pace, coefficients, np.empty(len(coefficients)), band, sides)
+    spans = len(program.rows)
     for span in range(spans):
         _begin(program, span)
     barrier = FIRST_BARRIER
     previous = math.inf
-    for iteration in range(MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         duration, worst = _newton_system(program, barrier)
         if barrier == LAST_BARRIER and worst < 1 + TOLERANCE and abs(previous - duration) < SETTLED * duration:
-            return iteration
+            return True
         previous = duration
-        _solve_band(band, program.step, first, end)
+        _solve_band(program.band, program.step, first, end)
         too_long = 1.0
         for span in range(spans):
             too_long = max(too_long, _side_steps(program, span, barrier))
         _take_step(program, 1 / too_long)
         barrier = max(barrier * (1 - BARRIER_FALL / too_long), LAST_BARRIER)
-    return 0
+    return False

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.kernels.jit import inlined, kernel
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
-from blaze_ros.kernels.simd import WIDTH, broadcast, get, load_vector, store_vector
+from blaze_ros.kernels.jit import inlined, routine
+from blaze_ros.kernels.signatures import Floats2, Floats3
+from blaze_ros.kernels.simd import WIDTH, broadcast, get, load_vector, rounded, store_vector
 from blaze_ros.kernels.vectors import Vec
 from blaze_ros.model.arrays import Floats
 
@@ -61,14 +61,14 @@ def profile_at(coefficients: Floats, span: int) -> Vec:
 
 
 @inlined
-def _fill_span(path: SampledPath, coefficients: Floats, span: int, steps: Floats, rates: Floats) -> None:
-    """The seconds from each sample to the next, and ds/dt and its two derivatives by t (3, K), in one span."""
+def _fill_span(path: SampledPath, coefficients: Floats, span: int, rates: Floats) -> None:
+    """Fill one span of (4, K): ds/dt and its two derivatives by t, and the seconds from each sample to the next."""
     k = span * WIDTH
     seconds = broadcast(0.0)
     for node in range(len(GAUSS_WEIGHTS)):
         x = _spline(AT_GAUSS_NODES, node, coefficients, span)
         seconds += GAUSS_WEIGHTS[node] * load_vector(path.pace_between, (node, k)) / math.sqrt(x)
-    store_vector(steps, (k,), seconds / WIDTH)
+    store_vector(rates, (3, k), seconds / WIDTH)
     x, slope, bend = profile_at(coefficients, span)
     pace = load_vector(path.pace, (0, k))
     slope_by_s = slope / pace
@@ -102,32 +102,32 @@ def _fill_point(path: SampledPath, rates: Floats, k: int, late: float, state: Fl
         state[2, j] = a + late * jerk
 
 
-@kernel
-def timed_points(path: SampledPath, coefficients: Floats1, passed: Floats1) -> tuple[Floats, Floats]:
-    """The times (N,) [s] and q, v and a (3, N, n) of a path under a speed profile. Times are whole nanoseconds.
+@routine
+def time_samples(path: SampledPath, coefficients: Floats, rates: Floats, passed: Floats) -> int:
+    """Fill in the time (K,) [s] at which a speed profile passes each sample, and `rates` (4, K) for `fill_points`.
 
-    `passed` (K,) gets the time of each sample.
+    Returns how many of the samples become points.
     """
-    _, joints, samples = path.states.shape
-    steps = np.empty(samples)
-    rates = np.empty((3, samples))
-    for span in range(samples // WIDTH):
-        _fill_span(path, coefficients, span, steps, rates)
+    for span in range(len(passed) // WIDTH):
+        _fill_span(path, coefficients, span, rates)
     passed[0] = 0.0
+    for k in range(1, len(passed)):
+        passed[k] = passed[k - 1] + rates[3, k - 1]
     points = 0
-    for k in range(1, samples):
-        passed[k] = passed[k - 1] + steps[k - 1]
-    for k in range(samples):
+    for k in range(len(passed)):
         points += _is_point(passed, k)
-    times = np.empty(points)
-    states = np.empty((3, points, joints))
+    return points
+
+
+@routine
+def fill_points(path: SampledPath, rates: Floats, passed: Floats, times: Floats, states: Floats) -> None:
+    """Fill in the points' times (N,), as whole nanoseconds [s], and their q, v and a (3, N, n)."""
     # The ends' states are given, so all times are stretched to make the last a whole nanosecond.
-    stretch = np.rint(passed[-1] * 1e9) / 1e9 / passed[-1]
+    stretch = rounded(passed[-1] * 1e9) / 1e9 / passed[-1]
     point = 0
-    for k in range(samples):
+    for k in range(len(passed)):
         if _is_point(passed, k):
-            times[point] = np.rint(stretch * passed[k] * 1e9) / 1e9
-            late = times[point] / stretch - passed[k] if k < samples - 1 else 0.0
+            times[point] = rounded(stretch * passed[k] * 1e9) / 1e9
+            late = times[point] / stretch - passed[k] if k < len(passed) - 1 else 0.0
             _fill_point(path, rates, k, late, states[:, point])
             point += 1
-    return times, states

@@ -7,9 +7,7 @@ Rows are (spans, R, 5, WIDTH): the ceiling, the dwell, n accelerations, any torq
 
 from typing import NamedTuple
 
-import numpy as np
-
-from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.signatures import Floats1, Floats3
 from blaze_ros.kernels.simd import WIDTH, broadcast, get, load_vector, put
 from blaze_ros.kernels.vectors import Vec, add, scale
@@ -30,21 +28,6 @@ class ProfileBounds(NamedTuple):
     jerk: Floats1  # (n,)
     # (4, U, K) as fractions of U limits: the torque at rest, and those in proportion to √x, to x and to dx/ds.
     torques: Floats3
-
-
-@kernel
-def speed_ceilings(states: Floats3, velocity: Floats1, highest: float) -> Floats:
-    """The largest (ds/dt)² (K,), up to `highest`, at which every joint keeps its `velocity` limit (n,).
-
-    `states` (4, n, K) are a path's joint positions and their derivatives by its nominal time s.
-    """
-    ceilings = np.empty(states.shape[2])
-    for k in range(len(ceilings)):
-        load = 1 / highest
-        for j in range(len(velocity)):
-            load = max(load, (states[1, j, k] / velocity[j]) ** 2)
-        ceilings[k] = 1 / load
-    return ceilings
 
 
 @inlined
@@ -86,14 +69,11 @@ def _fill_span(path: SampledPath, bounds: ProfileBounds, k: int, rows: Floats) -
         row += 1
 
 
-@kernel
-def limit_rows(path: SampledPath, bounds: ProfileBounds) -> Floats:
-    """The limits along a path as inequalities |c| ≤ 1 on its speed profile. The last rows are those of jerk."""
-    count = FIRST_ACCELERATION + len(bounds.acceleration) + bounds.torques.shape[1] + len(bounds.jerk)
-    rows = np.empty((len(bounds.ceilings) // WIDTH, count, 5, WIDTH))
+@inlined
+def fill_rows(path: SampledPath, bounds: ProfileBounds, rows: Floats) -> None:
+    """Fill in the limits along a path as inequalities |c| ≤ 1 on its speed profile. The last rows are those of jerk."""
     for span in range(len(rows)):
         _fill_span(path, bounds, span * WIDTH, rows[span])
-    return rows
 
 
 @inlined
