@@ -97,9 +97,9 @@
     # A .scene file to begin with.
     # scene: lab.scene
 
-    # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. Our own
-    # controller weighs any other.
-    # object_masses: {cup: 0.3}
+    # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. It is a
+    # number or an interval [least, greatest]. Our own controller weighs any other.
+    # object_masses: {cup: 0.3, bottle: [0.1, 0.6]}
 
     # Whether to plan round what the wrist's depth camera sees, on the topics of Kinova's vision driver.
     camera: false

@@ -125,7 +125,7 @@ class Arm:
         self._clock = clock or Clock()
         self._start_loop = start_loop
         self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
-        self.scene = self.planner.scene = Scene(model, self._clock)
+        self.scene = self.planner.scene = Scene(model, self._clock, keys.object_masses)
         self.scene.map.configure(**asdict(self._parameters.map_settings))
         with self.scene.monitor.editing() as state:
             state.masses = keys.object_masses or {}

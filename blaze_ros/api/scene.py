@@ -20,6 +20,7 @@ from blaze_ros.formats.sizes import MAX_GRASPS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.masses import Mass, MassLike, check_mass
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene, link_locator
 from blaze_ros.model.scene.scene import AllowedCollisions, matches
@@ -45,7 +46,11 @@ class Scene:
     `map` is the occupancy map of what cameras have seen.
     """
 
-    def __init__(self, robot: Robot, clock: Clock | None = None) -> None:
+    def __init__(
+        self, robot: Robot, clock: Clock | None = None, object_masses: Mapping[str, Mass] | None = None
+    ) -> None:
+        """`object_masses` are the masses [kg] of objects that are added without one, by name."""
+        self._object_masses = object_masses or {}
         self._robot = robot
         clock = clock or Clock()
         self.monitor = SceneMonitor(robot, clock)
@@ -86,25 +91,25 @@ class Scene:
         plane: ArrayLike | None = None,
         mesh: str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | None = None,
         scale: ArrayLike | None = None,
-        mass: float | None = None,
+        mass: MassLike | None = None,
     ) -> None:
         """Add an object of one shape at a pose (4, 4) or a position (3,). It replaces an object of the same name.
 
         A `cylinder` and a `cone` are a radius and a height [m], and a `mesh` is a file, or vertices and faces.
-        Its `mass` [kg] counts once it is held.
+        Its `mass` [kg], a number or an interval (least, greatest), counts once it is held.
         """
         keys = without_none(
             box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
         )
         with self._editing(name) as state:
-            _put(state, name, _solid(keys, mesh), checked_pose(pose), mass)
+            self._put(state, name, _solid(keys, mesh), checked_pose(pose), mass)
 
     def add_from_points(
         self,
         name: str,
         points: ArrayLike,
         *,
-        mass: float | None = None,
+        mass: MassLike | None = None,
         support: float | None = None,
         up: ArrayLike = (0, 0, 1),
     ) -> None:
@@ -117,7 +122,7 @@ class Scene:
             height = None if support is None else schema.validate(schema.number(-5, 5), support, ["support"])
             others = [obstacle for obstacle in state.scene().obstacles if obstacle.name != name]
             solid = standing_solid(checked_points(points), checked_up(up), others, height)
-            _put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
+            self._put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
 
     def add_from_grasps(
         self,
@@ -126,7 +131,7 @@ class Scene:
         points: ArrayLike,
         *,
         convention: str = "grasp_link",
-        mass: float | None = None,
+        mass: MassLike | None = None,
         up: ArrayLike = (0, 0, 1),
     ) -> Floats:
         """Add the object that the first useful grasp closes on, and return the grasps (K, 4, 4) to pick it with.
@@ -140,7 +145,7 @@ class Scene:
             poses = [keys.pose() for keys in schema.validate(poses_schema(MAX_GRASPS), grasps, ["grasps"])]
             convention = schema.validate(schema.one_of(CONVENTIONS, "convention"), convention, ["convention"])
             solid, own = grasped_object(self._robot, poses, convention, checked_points(points), checked_up(up))
-            _put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
+            self._put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
         return own
 
     def move(self, name: str, pose: ArrayLike) -> None:
@@ -162,7 +167,7 @@ class Scene:
         name: str,
         joints: Joints,
         *,
-        mass: float | None = None,
+        mass: MassLike | None = None,
         link: str | None = None,
         touch_links: Sequence[str] | None = None,
     ) -> None:
@@ -173,7 +178,7 @@ class Scene:
             hold = with_mass(check_step(step, self._robot), {name: 0.0, **state.masses})
             body = state.seen_from(name, hold.link, self._locate(joints))
             is_stated = mass is not None or name in state.masses
-            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=is_stated))
+            state.attach(HeldObject(body, hold.link, hold.touch_links, is_mass_stated=is_stated).with_mass(hold.mass))
 
     def detach(self, name: str, joints: Joints) -> None:
         """Detach an object from the arm, which is at `joints`, and leave it in the world where it is."""
@@ -218,6 +223,22 @@ class Scene:
         except BlazeError as error:
             raise BlazeError(f"'{name}': {error}" if name else str(error)) from None
 
+    def _put(
+        self,
+        state: PlanningScene,
+        name: str,
+        solid: Solid,
+        pose: Floats,
+        mass: MassLike | None,
+        *,
+        is_fitted: bool = False,
+    ) -> None:
+        state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose, is_fitted=is_fitted))
+        state.masses = {other: known for other, known in state.masses.items() if other != name}
+        given = self._object_masses.get(name) if mass is None else mass
+        if given is not None:
+            state.masses = {**state.masses, name: schema.validate(check_mass, given, ["mass"])}
+
     def _standing(self, name: str) -> SceneObject:
         state = self.monitor.newest.state
         if name in state.held:
@@ -235,15 +256,6 @@ class Scene:
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
         return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
-
-
-def _put(
-    state: PlanningScene, name: str, solid: Solid, pose: Floats, mass: float | None, *, is_fitted: bool = False
-) -> None:
-    state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose, is_fitted=is_fitted))
-    state.masses = {other: known for other, known in state.masses.items() if other != name}
-    if mass is not None:
-        state.masses = {**state.masses, name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
 
 
 def _round(size: tuple[float, float] | None) -> object:

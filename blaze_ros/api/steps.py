@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from blaze_ros.api.poses import GoalLike
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.masses import MassLike
 from blaze_ros.planning.paths.relative import ArcShape
 from blaze_ros.planning.tasks import steps
 
@@ -97,9 +98,12 @@ def grip(position: float | str, *, around: str | None = None) -> steps.Grip:
 
 
 def attach(
-    name: str, *, mass: float | None = None, link: str | None = None, touch_links: Sequence[str] | None = None
+    name: str, *, mass: MassLike | None = None, link: str | None = None, touch_links: Sequence[str] | None = None
 ) -> steps.Attach:
-    """A step that attaches an object of a `mass` [kg] to a link of the robot. It may then touch the `touch_links`."""
+    """A step that attaches an object to a link of the robot. It may then touch the `touch_links`.
+
+    Its `mass` [kg] is a number or an interval (least, greatest).
+    """
     return _unchecked(steps.Attach, **locals())
 
 
@@ -115,7 +119,7 @@ def pick(
     approach: ArrayLike | None = None,
     retreat: ArrayLike | None = None,
     opening: float | str = "open",
-    mass: float | None = None,
+    mass: MassLike | None = None,
     link: str | None = None,
     touch_links: Sequence[str] | None = None,
     scale: float = 1.0,

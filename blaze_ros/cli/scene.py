@@ -8,10 +8,12 @@ import click
 from blaze_ros.cli.options import PATH
 from blaze_ros.cli.pose_options import given_keys, pose_options
 from blaze_ros.cli.running import address_options, connect_with_client
+from blaze_ros.cli.status import held_masses
 from blaze_ros.errors import BlazeError, DeclinedError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
 from blaze_ros.formats.models import schema_of
+from blaze_ros.model.scene.masses import describe_mass
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_state
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
@@ -32,8 +34,11 @@ def list_objects(namespace: str, discovery: str) -> None:
 
         system.model()
         found = contents(client)
+        masses = held_masses(system.status()["scene"])  # a scene message has no room for an interval
     lines = [f"{body.name}: {_describe_object(body)}" for body in found.objects]
-    lines += [f"{it.body.name}: {_describe_object(it.body)} in {it.link}, held, {it.mass:g} kg" for it in found.held]
+    for held in found.held:
+        mass = describe_mass(masses.get(held.body.name, held.mass))
+        lines.append(f"{held.body.name}: {_describe_object(held.body)} in {held.link}, held, {mass}")
     click.echo("\n".join(lines) or "The scene is empty")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from blaze_ros.cli.running import address_options, connect
+from blaze_ros.model.scene.masses import Mass, describe_mass
 
 MAX_NAMES = 8  # of objects
 
@@ -46,12 +47,17 @@ def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
     return rows
 
 
+def held_masses(scene: Mapping[str, Any]) -> dict[str, Mass]:
+    """The held objects' masses [kg] by name, from the `scene` of a status."""
+    return {**scene["held"], **{name: tuple(ends) for name, ends in scene.get("mass_intervals", {}).items()}}
+
+
 def _scene_rows(scene: Mapping[str, Any]) -> dict[str, str]:
     names = scene["objects"]
     more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
     rows = {
         "scene": ", ".join(names[:MAX_NAMES]) + more or "empty",
-        "held": ", ".join(f"{name} ({mass:g} kg)" for name, mass in scene["held"].items()),
+        "held": ", ".join(f"{name} ({describe_mass(mass)})" for name, mass in held_masses(scene).items()),
         "map": f"{scene['map_cells']} occupied cells" if scene["map_cells"] else "",
         "blocked": scene["blocked"],
     }

@@ -12,6 +12,7 @@ from blaze_ros.execution.motion_sources import GivenMotion, certificate_fault
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.masses import Mass, describe_mass, interval_of
 from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.model.scene.shapes import Solid, is_same_shape
 from blaze_ros.model.settings import Settings
@@ -51,7 +52,7 @@ def validate_task(
     problem: Problem,
     actions: Sequence[TaskAction],
     cancel: threading.Event,
-    masses: Mapping[str, float] | None = None,
+    masses: Mapping[str, Mass] | None = None,
     label: str = "task[{}]: ",
 ) -> None:
     """Raise Refusal, naming the step, unless a task's planned actions are all still safe from a problem's start.
@@ -87,7 +88,7 @@ def check_fingers(problem: Problem, gripping: GripAction) -> None:
         raise Refusal(Reason.SCENE_CHANGED, f"the fingers' way is not safe as things are now: {failure}") from None
 
 
-def check_in_place(scene: Scene, attaching: AttachAction, masses: Mapping[str, float] | None = None) -> None:
+def check_in_place(scene: Scene, attaching: AttachAction, masses: Mapping[str, Mass] | None = None) -> None:
     """Raise Refusal unless an object that is to be attached has the shape, pose and mass that it was planned with.
 
     `masses` are those that the scene now knows [kg].
@@ -106,8 +107,10 @@ def _check_loads(scene: Scene, planned: Sequence[AttachedObject]) -> None:
         if load.name not in present or present[load.name].link != load.link:
             raise Refusal(Reason.SCENE_CHANGED, f"'{load.name}' is no longer held by {load.link}")
         _check_solids(load.name, present[load.name].solids, planned=load.solids)
+        if load.mass and present[load.name].is_mass_unknown:
+            raise Refusal(Reason.SCENE_CHANGED, f"the mass of '{load.name}' is no longer known")
         if not load.is_mass_unknown:
-            _check_mass(load.name, present[load.name].mass, planned=load.mass)
+            _check_mass(load.name, present[load.name].known_mass, planned=load.known_mass)
 
 
 def _check_solids(name: str, solids: Sequence[Solid], *, planned: Sequence[Solid]) -> None:
@@ -118,9 +121,12 @@ def _check_solids(name: str, solids: Sequence[Solid], *, planned: Sequence[Solid
         raise Refusal(Reason.SCENE_CHANGED, f"'{name}' has moved since its grasp was planned")
 
 
-def _check_mass(name: str, mass: float, *, planned: float) -> None:
-    if abs(mass - planned) > SAME_MASS:
-        raise Refusal(Reason.SCENE_CHANGED, f"'{name}' weighs {mass:g} kg, and the task was planned for {planned:g} kg")
+def _check_mass(name: str, mass: Mass, *, planned: Mass) -> None:
+    """Raise Refusal unless an object's present mass [kg] lies within the planned one."""
+    least, greatest = interval_of(planned)
+    if not all(least - SAME_MASS <= end <= greatest + SAME_MASS for end in interval_of(mass)):
+        message = f"'{name}' weighs {describe_mass(mass)}, and the task was planned for {describe_mass(planned)}"
+        raise Refusal(Reason.SCENE_CHANGED, message)
 
 
 def _after(problem: Problem, action: TaskAction, cancel: threading.Event) -> Problem:

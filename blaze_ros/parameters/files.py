@@ -15,6 +15,7 @@ from blaze_ros.formats.models import keys_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import BUILT_IN
+from blaze_ros.model.scene.masses import check_mass, interval_of
 from blaze_ros.parameters.keys.controller import ControllerKeys
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.moveit import without_moveit_parameters
@@ -133,6 +134,8 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
                 raise BlazeError(f"the parameter '{name}' is an empty list; give it values, or leave it out")
         elif isinstance(value, list) and key == "packages":
             flat[name] = schema.validate(schema.list_of(schema.name), value, [name])
+        elif isinstance(value, list | tuple) and name.startswith("object_masses."):  # its ends may have units
+            flat[name] = list(interval_of(schema.validate(check_mass, value, [name])))
         elif isinstance(value, list):
             flat[name] = schema.validate(schema.list_of(schema.FINITE), value, [name])
         elif value is None:

@@ -13,13 +13,14 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.packages import locate
-from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
+from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_CLOUD_POINTS, MAX_MARGINS, MAX_OBSTACLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.masses import Mass, check_mass, middle_of, uncertainty_of
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene, matches
 from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
@@ -49,7 +50,7 @@ class _ObstacleKeys(SolidKeys):
 class _AttachedKeys(_ObstacleKeys):
     """A solid of some `mass` [kg] in the frame of its `link`. The context is the robot."""
 
-    mass: float | None = optional_key(schema.number(0, units=MASS_UNITS))
+    mass: Mass | None = optional_key(check_mass)
     link: str | None = optional_key(Depends(link_schema))
     touch_links: list[str] | None = optional_key(Depends(lambda robot: schema.list_of(link_schema(robot))))
 
@@ -158,7 +159,8 @@ def _attach(robot: Robot, keys: _AttachedKeys, solid: Solid, default_name: str) 
         (solid,),
         link=link,
         touch_links=frozenset(touch_links),
-        mass=keys.mass or 0.0,
+        mass=middle_of(keys.mass or 0.0),
+        mass_uncertainty=uncertainty_of(keys.mass or 0.0),
         is_mass_stated=keys.mass is not None,
     )
 

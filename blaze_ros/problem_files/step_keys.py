@@ -10,13 +10,14 @@ import voluptuous as vol
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
-from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
+from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.fingers import grasp_link
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.masses import Mass, check_mass
 from blaze_ros.planning.paths.relative import FRAMES, ArcShape, PartialPose
 from blaze_ros.planning.paths.segments import TOLERANCE
 from blaze_ros.planning.problem import MIN_SCALE, Problem
@@ -37,7 +38,7 @@ _DISTANCE = schema.number(0, 10, units=LENGTH_UNITS)
 MAX_ANGLE = 100 * FULL_TURN  # rad of an arc
 
 
-def task_of(problem: Problem, steps: object, masses: Mapping[str, float]) -> Task:
+def task_of(problem: Problem, steps: object, masses: Mapping[str, Mass]) -> Task:
     """The `Task` that does `steps` from a problem's start. Raises BlazeError, which names an invalid step.
 
     `masses` are those that the scene knows [kg], by the object's name.
@@ -109,7 +110,7 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
         **dict.fromkeys(("approach", "retreat"), _check_travel),
         "link": link_schema(robot),
         "touch_links": schema.converted(schema.list_of(link_schema(robot)), frozenset),
-        "mass": schema.number(0, units=MASS_UNITS),
+        "mass": check_mass,
         "scale": schema.number(MIN_SCALE, 1),
         "path": path_schema(robot),
         "blend": _DISTANCE,

@@ -13,6 +13,7 @@ from blaze_ros.execution.identification.result import Identification
 from blaze_ros.loop.cycle_log import LogSignals
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
+from blaze_ros.model.scene.masses import Mass, middle_of
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Solid, Sphere
 from blaze_ros.planning.problem import Problem, at_rest
@@ -42,8 +43,8 @@ async def identify(manager: ExecutionManager, controller: ArmController, request
     sensitivity = controller.sensitivity
     settings = replace(parameters.settings, tracking_floor=parameters.settings.tracking_error)
     snapshot = manager.scene.snapshot()
-    declared = {load.name: load.mass for load in snapshot.scene.attached}
-    undeclared = rough_mass(plant, q, controller.status.state.torque) - sum(declared.values())
+    declared = {load.name: load.known_mass for load in snapshot.scene.attached}
+    undeclared = rough_mass(plant, q, controller.status.state.torque) - sum(map(middle_of, declared.values()))
     problem = _with_load(
         Problem(robot=snapshot.robot, start=at_rest(q), scene=snapshot.scene, settings=settings),
         max(undeclared, 0.0) + STATIC_MASS_ERROR,
@@ -65,7 +66,7 @@ async def identify(manager: ExecutionManager, controller: ArmController, request
     return found
 
 
-def _fit(plant: Plant, batches: list[Floats], declared: dict[str, float]) -> Identification:
+def _fit(plant: Plant, batches: list[Floats], declared: dict[str, Mass]) -> Identification:
     samples = SmoothedSignals.of(LogSignals.of(np.vstack(batches)))
     inertia, damping, friction = (Estimate(*pair) for pair in zip(*fit_actuators(samples), strict=True))
     return Identification(plant.urdf.joint_names, *fit_load(plant, samples), inertia, damping, friction, declared)

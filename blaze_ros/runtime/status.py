@@ -60,4 +60,11 @@ def _scene_status(state: PlanningScene) -> dict[str, object]:
     except BlazeError as error:
         blocked = str(error)
     held = {name: entry.mass for name, entry in state.held.items()}
-    return {"objects": list(state.objects), "held": held, "map_cells": cells, "blocked": blocked}
+    intervals = {load.name: load.known_mass for load in state.attached if load.mass_uncertainty}
+    return {
+        "objects": list(state.objects),
+        "held": held,
+        "mass_intervals": intervals,
+        "map_cells": cells,
+        "blocked": blocked,
+    }

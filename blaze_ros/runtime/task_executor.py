@@ -138,7 +138,7 @@ class TaskExecutor:
         if isinstance(action, AttachAction):
             hold = action.attach
             body = state.seen_from(hold.name, hold.link, locate)
-            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=True))
+            state.attach(HeldObject(body, hold.link, hold.touch_links, is_mass_stated=True).with_mass(hold.mass))
         else:
             state.detach(action.name, locate)
         state.scene()  # raises for what cannot be carried

@@ -100,6 +100,7 @@ def test_a_load_that_is_attached_with_no_mass_is_weighed(caplog):
         arm.move({"joint_2": 0.45})
         assert "the mass of 'cube' is unknown" in caplog.text
         assert arm.planner.problem(D).scene.attached[0].mass == pytest.approx(1.0, abs=0.05)
+        assert arm.planner.problem(D).scene.attached[0].mass_interval == pytest.approx((0.65, 1.35), abs=0.06)
 
 
 def test_a_planned_task_is_refused_if_only_the_mass_of_its_object_has_changed(system):

@@ -56,7 +56,8 @@ def test_the_load_the_offsets_and_the_actuators_are_found(seed, tmp_path, caplog
 
     found.save(tmp_path / "found.yaml")
     planner, controller = describe("sim", [tmp_path / "found.yaml"], {})
-    assert planner.parameters["object_masses.load"] == pytest.approx(found.mass.value, abs=1e-3)
+    interval = found.mass.value + np.array([-3, 3]) * found.mass.sigma
+    assert planner.parameters["object_masses.load"] == pytest.approx(interval, abs=1e-3)
     np.testing.assert_allclose(controller.parameters["actuators.inertia"], found.inertia.value, atol=1e-3)
     assert Arm(files=[tmp_path / "found.yaml"])._controlled.setup.torque_offsets[1] == pytest.approx(2.7, abs=0.25)
     assert "joint_7" in str(found)
@@ -88,4 +89,4 @@ def test_the_command_asks_before_it_moves_a_real_arm_and_writes_what_it_finds(tm
         done = CliRunner().invoke(main, command, input="y\n")
     assert done.exit_code == 0, done.output
     planner, _ = describe("sim", [output], {})
-    assert planner.parameters["object_masses.load"] == pytest.approx(0.4, abs=0.05)
+    assert np.mean(planner.parameters["object_masses.load"]) == pytest.approx(0.4, abs=0.05)

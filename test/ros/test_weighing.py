@@ -10,6 +10,7 @@ from support.ros import diff, held, request, rod, waypoints
 from support.stepped_system import stepped_hardware, stepped_system
 
 from blaze_ros.model.plant import payload_of
+from blaze_ros.model.scene.masses import weighing_uncertainty
 from blaze_ros.ros.convert.objects import held_of
 
 UP = changed(A, joint_2=0.45)
@@ -41,6 +42,7 @@ def test_a_real_arm_weighs_what_it_lifts_and_later_plans_use_that(mass):
         assert user.apply(diff(attached=[rod(weight=0)]))
         assert NOT_COVERED in user.go(UP).error_code.message
         assert weight(user) == pytest.approx(mass, abs=0.2)
+        assert abs(weight(user) - mass) < weighing_uncertainty(weight(user))
         assert float(user.diagnostics()["payload [kg]"]) == pytest.approx(weight(user), abs=0.01)
         assert NOT_COVERED not in user.go(changed(UP, joint_1=-0.7)).error_code.message
 

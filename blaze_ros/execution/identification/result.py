@@ -1,6 +1,7 @@
 """The result of an identification, as text and as a parameter file."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from blaze_ros.execution.identification.fitting import Estimate
 from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.masses import Mass, describe_mass, interval_of
 
 SIGNIFICANCE = 3.0  # standard errors, beyond which a difference is real
 NOTABLE_MASS = 0.1  # kg from the declared one
@@ -36,17 +38,18 @@ class Identification:
     inertia: Estimate
     damping: Estimate
     friction: Estimate
-    declared: Mapping[str, float]
+    declared: Mapping[str, Mass]
 
     @property
     def warning(self) -> str | None:
         """A warning if the identified mass is far from the declared one, or else None."""
-        declared = sum(self.declared.values())
-        if abs(self.mass.value - declared) <= max(NOTABLE_MASS, SIGNIFICANCE * float(self.mass.sigma)):
+        least, greatest = (sum(interval_of(mass)[end] for mass in self.declared.values()) for end in (0, 1))
+        tolerance = max(NOTABLE_MASS, SIGNIFICANCE * float(self.mass.sigma))
+        if least - tolerance <= self.mass.value <= greatest + tolerance:
             return None
         return (
-            f"the load weighs {self.mass.value:.2f} kg, and {declared:g} kg is declared; until that is put right, "
-            "torques are certified for the wrong load"
+            f"the load weighs {self.mass.value:.2f} kg, and {describe_mass((least, greatest))} is declared; "
+            "until that is put right, torques are certified for the wrong load"
         )
 
     def __str__(self) -> str:
@@ -78,10 +81,17 @@ class Identification:
             lines += [
                 f"    # For an object that is attached with no weight. Its centre is at {_listed(self.centre.value)} m",
                 f"    # in the tool's frame, ± {_listed(self.centre.sigma)}.",
+                "    # The interval reaches three standard errors to each side.",
                 "    object_masses:",
-                f"      {json.dumps(self._name)}: {self.mass.value:.3f}  # ± {self.mass.sigma:.3f}",
+                f"      {json.dumps(self._name)}: {self._mass_interval}  # {_with_error(*self.mass, digits=3)}",
             ]
         write_atomically(Path(path).expanduser(), "\n".join(lines) + "\n")
+
+    @property
+    def _mass_interval(self) -> list[float]:
+        """The mass three standard errors below and above the estimate [kg], rounded outwards to a gram."""
+        mass, error = float(self.mass.value), SIGNIFICANCE * float(self.mass.sigma)
+        return [math.floor(1000 * (mass - error)) / 1000, math.ceil(1000 * (mass + error)) / 1000]
 
     @property
     def _has_load(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.scene.masses import Mass, middle_of, uncertainty_of
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 from blaze_ros.model.scene.shapes import Solid, triangle_count
 
@@ -66,7 +67,8 @@ class SceneObject:
 class HeldObject:
     """A scene object that is attached to a robot link, with its mass [kg] and the links that it may touch.
 
-    A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. The true mass is within `mass_uncertainty` [kg]
+    of `mass`.
     """
 
     body: SceneObject
@@ -74,6 +76,11 @@ class HeldObject:
     touch_links: frozenset[str] = frozenset()
     mass: float = 0.0
     is_mass_stated: bool = False
+    mass_uncertainty: float = 0.0
+
+    def with_mass(self, mass: Mass) -> "HeldObject":
+        """A copy of the held object with a mass [kg] that is a number or an interval."""
+        return replace(self, mass=middle_of(mass), mass_uncertainty=uncertainty_of(mass))
 
     @cached_property
     def attached(self) -> AttachedObject:
@@ -85,6 +92,7 @@ class HeldObject:
             touch_links=self.touch_links,
             mass=self.mass,
             is_mass_stated=self.is_mass_stated,
+            mass_uncertainty=self.mass_uncertainty,
             taken_from=self.body.taken_from,
         )
 

@@ -15,6 +15,7 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.displacement import place_of_taking
+from blaze_ros.model.scene.masses import Mass, weighing_uncertainty
 from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
@@ -59,7 +60,7 @@ class PlanningScene:
         self.contacts = AllowedCollisions()
         self.padding: Mapping[str, float] = {}
         self.margins: Mapping[tuple[str, str], float] = {}
-        self.masses: Mapping[str, float] = {}
+        self.masses: Mapping[str, Mass] = {}
         self.colours: dict[str, Rgba] = {}
         self.fixed_frames: dict[str, Floats] = {}
         self.positions: dict[str, float] = {}
@@ -204,19 +205,20 @@ class PlanningScene:
         self.objects.discard(name)
         self.held = in_hand
         if not held.attached.is_mass_unknown:
-            self.masses = {**self.masses, name: held.mass}
+            self.masses = {**self.masses, name: held.attached.known_mass}
         self._scene = None
 
     def set_weighed(self, masses: Mapping[str, float]) -> None:
-        """Set the masses [kg] that the controller has measured for attached objects that had none.
+        """Set the masses [kg] that the controller has measured for attached objects that had none, with their errors.
 
         They count only until an object is detached, since it may be filled or emptied before it is taken again.
         """
         weighed = {name: mass for name, mass in masses.items() if name in self.held and not self.held[name].mass}
-        self.held = {**self.held, **{name: replace(self.held[name], mass=mass) for name, mass in weighed.items()}}
         self._scene = None
         for name, mass in weighed.items():
-            logger.warning("'%s' was attached with no mass, and has been weighed at %.2f kg", name, mass)
+            error = weighing_uncertainty(mass)
+            self.held = {**self.held, name: replace(self.held[name], mass=mass, mass_uncertainty=error)}
+            logger.warning("'%s' was attached with no mass, and has been weighed at %.2f ± %.2f kg", name, mass, error)
 
     def seen_from(self, name: str, link: str, locate: LinkPoseLookup) -> SceneObject:
         """The attached or world object `name`, with its present pose expressed in the frame of `link`.

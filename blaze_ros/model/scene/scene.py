@@ -14,6 +14,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Ints
+from blaze_ros.model.scene.masses import DIGITS, Mass
 from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
 MAX_MASS = 1e6  # kg
@@ -95,6 +96,12 @@ class AttachedObject:
     def mass_interval(self) -> tuple[float, float]:
         """The least and the greatest mass [kg] that the attached object may have."""
         return max(self.mass - self.mass_uncertainty, 0.0), self.mass + self.mass_uncertainty
+
+    @property
+    def known_mass(self) -> Mass:
+        """The attached object's mass [kg] as a user would give it: an interval if it is uncertain, or else a number."""
+        least, greatest = self.mass_interval
+        return (round(least, DIGITS), round(greatest, DIGITS)) if self.mass_uncertainty else self.mass
 
     def inertia(self, mass: float | None = None) -> pin.Inertia:
         """The attached object's spatial inertia in its link's frame, for its own mass or for another `mass` [kg]."""

@@ -9,6 +9,7 @@ from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
 from blaze_ros.model.robot.camera_frames import check_camera_frames
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import FixedFrame
+from blaze_ros.model.scene.masses import Mass, check_mass
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
@@ -74,11 +75,11 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         example="{joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}",
     )
     scene: str | None = optional_key(schema.name, about="A .scene file to begin with.", example="lab.scene")
-    object_masses: dict[str, float] | None = optional_key(
-        schema.map_of(schema.NOT_NEGATIVE),
+    object_masses: dict[str, Mass] | None = optional_key(
+        schema.map_of(check_mass),
         about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. "
-        "Our own controller weighs any other.",
-        example="{cup: 0.3}",
+        "It is a number or an interval [least, greatest]. Our own controller weighs any other.",
+        example="{cup: 0.3, bottle: [0.1, 0.6]}",
     )
     camera: bool = key(
         schema.flag,

@@ -12,6 +12,7 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.displacement import place_of_taking
+from blaze_ros.model.scene.masses import middle_of, uncertainty_of
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, RestingPlace, Scene
 from blaze_ros.planning.problem import AnyProblem
 from blaze_ros.planning.tasks.steps import Attachment
@@ -46,7 +47,8 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Sc
         solids,
         link=attach.link,
         touch_links=attach.touch_links,
-        mass=attach.mass,
+        mass=middle_of(attach.mass),
+        mass_uncertainty=uncertainty_of(attach.mass),
         is_mass_stated=attach.is_mass_stated,
         taken_from=place_of_taking(taken.solids, taken.taken_from),
     )

@@ -1,11 +1,11 @@
 """Checking a task's steps against each other and against the scene, before any search."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.scene.masses import Mass
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
 from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, Grip, Pick, Place, Step, Task
@@ -13,7 +13,7 @@ from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, 
 AnyAttachment = TypeVar("AnyAttachment", bound=Attachment)
 
 
-def completed(task: Task, masses: Mapping[str, float]) -> Task:
+def completed(task: Task, masses: Mapping[str, Mass]) -> Task:
     """A copy of a task in which each attached object has its mass, and each grip knows the object that it is for.
 
     Args:
@@ -35,9 +35,9 @@ def completed(task: Task, masses: Mapping[str, float]) -> Task:
     return replace(task, steps=tuple(steps))
 
 
-def with_mass(attachment: AnyAttachment, masses: Mapping[str, float]) -> AnyAttachment:
+def with_mass(attachment: AnyAttachment, masses: Mapping[str, Mass]) -> AnyAttachment:
     """An attachment with its mass, which is looked up in `masses` [kg] if it has none. Raises BlazeError."""
-    if not math.isnan(attachment.mass):
+    if attachment.has_mass:
         return attachment
     if attachment.name not in masses:
         raise BlazeError(f"the mass of '{attachment.name}' is not known; give it as `mass`, in kg")
@@ -47,11 +47,11 @@ def with_mass(attachment: AnyAttachment, masses: Mapping[str, float]) -> AnyAtta
 class _Objects:
     """Follows which objects stand and which are held, so that a step with a wrong one is refused before any search."""
 
-    def __init__(self, scene: Scene, masses: Mapping[str, float]) -> None:
+    def __init__(self, scene: Scene, masses: Mapping[str, Mass]) -> None:
         self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
         self._held = dict.fromkeys(item.name for item in scene.attached)
         self._scene_masses = masses
-        self._masses = {**masses, **{item.name: item.mass for item in scene.attached}}
+        self._masses = {**masses, **{item.name: item.known_mass for item in scene.attached}}
         self._unweighed = {item.name for item in scene.attached if item.is_mass_unknown}
 
     def after(self, step: Step, neighbours: list[Step | None]) -> Step:
@@ -74,7 +74,7 @@ class _Objects:
     def _take(self, attach: AnyAttachment) -> AnyAttachment:
         name = attach.name
         self._check(name, self._standing, "the robot holds it already")
-        if not math.isnan(attach.mass):
+        if attach.has_mass:
             self._unweighed.discard(name)
         attach = with_mass(attach, self._masses)
         attach = replace(attach, is_mass_stated=name not in self._unweighed, scene_mass=self._scene_masses.get(name))

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.masses import Mass, middle_of
 from blaze_ros.planning.ik.targets import PathSpec
 from blaze_ros.planning.motion_request import MotionRequest
 from blaze_ros.planning.paths.cartesian import CartesianLimits
@@ -125,7 +126,7 @@ class Attachment:
     """The attachment of the object of a `name` to a `link`, with which it then moves. It may touch the `touch_links`.
 
     Attributes:
-        mass: Its mass [kg]. NaN means that it is yet to be looked up.
+        mass: Its mass [kg], as a number or an interval. NaN means that it is yet to be looked up.
         is_mass_stated: False if nobody knows the mass, which is then taken as 0.
         scene_mass: The mass that the scene had for it when the task was checked [kg], if any.
     """
@@ -134,9 +135,14 @@ class Attachment:
     _: KW_ONLY
     link: str
     touch_links: frozenset[str]
-    mass: float = math.nan
+    mass: Mass = math.nan
     is_mass_stated: bool = True
-    scene_mass: float | None = None
+    scene_mass: Mass | None = None
+
+    @property
+    def has_mass(self) -> bool:
+        """Whether the mass has been given or looked up."""
+        return not math.isnan(middle_of(self.mass))
 
 
 @dataclass(frozen=True, eq=False)

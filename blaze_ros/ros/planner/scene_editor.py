@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,6 +19,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.frames import Frames, Transforms
+from blaze_ros.model.scene.masses import Mass, middle_of
 from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene, namesake_of
@@ -31,6 +33,8 @@ from blaze_ros.ros.convert.scene_messages import PAIR_MARK
 from blaze_ros.ros.convert.shape_messages import placed_anew
 from blaze_ros.ros.joint_states import named_values
 from blaze_ros.ros.planner.scene_diff import ObjectEdit, ResolvedParts
+
+SAME_WEIGHT = 1e-6  # of a weight, which a client may have kept in single precision
 
 logger = logging.getLogger("blaze_ros")
 
@@ -61,7 +65,7 @@ class SceneEditor:
         transforms: Transforms,
         positions: Callable[[Mapping[str, float], float], Floats],
         *,
-        masses: Mapping[str, float],
+        masses: Mapping[str, Mass],
         on_refusal: OnRefusal = OnRefusal.RAISE,
         resolved: ResolvedParts | None = None,
     ) -> None:
@@ -232,17 +236,26 @@ class SceneEditor:
         touch_links = frozenset(message.touch_links)
         if given.operation not in (CollisionObject.ADD, CollisionObject.APPEND):
             raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
-        # MoveIt's attached bodies have no mass, so its clients send 0.
-        mass = message.weight or self.state.masses.get(given.id) or self._masses.get(given.id, 0.0)
         if not has_shapes(given):
             body = self.state.seen_from(given.id, link, self.frames.pose)
-            return HeldObject(body, link, touch_links=touch_links, mass=mass)
+            return self._with_weight(HeldObject(body, link, touch_links), message.weight)
         body = object_of(given, self._frame_of(given, given.header.frame_id, link))
         before = self.state.held.get(given.id)
         if before and given.operation == CollisionObject.APPEND:
             body = self.state.seen_from(given.id, link, self.frames.pose).extended(body)
             touch_links |= before.touch_links
-        return HeldObject(body, link, touch_links=touch_links, mass=mass)
+        return self._with_weight(HeldObject(body, link, touch_links), message.weight)
+
+    def _with_weight(self, held: HeldObject, weight: float) -> HeldObject:
+        """A held object with a message's weight [kg]. A weight that comes back unchanged keeps its interval."""
+        name = held.body.name
+        before = self._before.held.get(name)
+        if weight and before and math.isclose(weight, before.mass, rel_tol=SAME_WEIGHT):
+            return replace(held, mass=weight, mass_uncertainty=before.mass_uncertainty)
+        known = self.state.masses.get(name) or self._masses.get(name, 0.0)
+        # MoveIt's attached bodies have no mass, so its clients send 0.
+        is_known = not weight or math.isclose(weight, middle_of(known), rel_tol=SAME_WEIGHT)
+        return held.with_mass(known if is_known else weight)
 
     def _frame_of(
         self, message: CollisionObject | TransformStamped | OctomapWithPose, frame: str, seen_from: str | None = None
