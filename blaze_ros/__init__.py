@@ -95,7 +95,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("blaze_ros.api.steps")
     if name not in _HOMES:
         raise AttributeError(f"module 'blaze_ros' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"blaze_ros.{_HOMES[name]}"), name)
+    globals()[name] = getattr(importlib.import_module(f"blaze_ros.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, ORDERS, POSITION, VELOCITY
 from blaze_ros.aghf.kernels.projection import Quadrature, QuadratureFields, sample_states
 from blaze_ros.kernels.simd import WIDTH, padded
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, aligned_zeros
 
 # The Sobolev metric of a change δ is ∫ δ'² + (SOBOLEV_LENGTH δ'')² dτ.
 SOBOLEV_LENGTH = 0.05
@@ -149,13 +149,15 @@ class Grid:
         self.basis = basis
         self.times = clustered_times(np.linspace(0, 1, points))
         self.weights = np.convolve(np.diff(self.times), [0.5, 0.5])
-        self.table = basis.table(self.times)
+        table = basis.table(self.times)
+        self.table = aligned_zeros(*table.shape)
+        self.table[:] = table
 
     @cached_property
     def quadrature(self) -> QuadratureFields:
         """The grid's points, weights and basis values, laid out for the compiled kernels."""
         free = self.basis.free
-        rows = np.zeros((ORDERS, len(self.times), padded(free)))
+        rows = aligned_zeros(ORDERS, len(self.times), padded(free))
         rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
         products = (self.table[:, :free] * self.weights) @ rows
         return tuple(Quadrature(self.table, rows, self.times, self.weights, products, free))

@@ -14,7 +14,7 @@ from blaze_ros.aghf.kernels.stopping import CURVE_DURATION, MAX_STEPS
 from blaze_ros.dynamics.kernels.rnea import ROWS
 from blaze_ros.kernels.linear import padded_matrix_size
 from blaze_ros.kernels.simd import WIDTH, padded
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, aligned_zeros
 
 FIRST_SIZE = 2**18  # numbers, which most problems stay within
 MAX_LAYOUTS = 64
@@ -34,7 +34,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._layouts: dict[tuple[int, int, int, float], FlowArrays] = {}
-        self._memory = _aligned(FIRST_SIZE)
+        self._memory = aligned_zeros(FIRST_SIZE)
         self._used = 0
 
     def arrays(self, joints: int, points: int, free: int, sharpness: float) -> FlowArrays:
@@ -47,7 +47,7 @@ class Workspace:
             self._layouts[key] = self._lay_out(*key)
             if self._used > len(self._memory):
                 self._layouts.clear()
-                self._memory = _aligned(2 * self._used)
+                self._memory = aligned_zeros(2 * self._used)
         return self._layouts[key]
 
     def _lay_out(self, n: int, points: int, free: int, sharpness: float) -> FlowArrays:
@@ -72,7 +72,8 @@ class Workspace:
             by_time=take(size, points),
             bent=take(size, points),
             column=take(room),
-            sides=take(2, ORDERS * points, padded(free)),
+            curvatures=take(ORDERS * points // WIDTH + 1, ORDERS, WIDTH),
+            batches=np.empty((ORDERS * points // WIDTH + 1, 2), np.int64),
         )
         work = StageWork(
             progress=take(SHORTENINGS + 1),
@@ -101,13 +102,6 @@ class Workspace:
         self._used += padded(math.prod(shape))
         fits = self._used <= len(self._memory)
         return self._memory[first : first + math.prod(shape)].reshape(shape) if fits else np.empty(0)
-
-
-def _aligned(size: int) -> Floats:
-    """An array that begins on a cache line, so that no SIMD vector straddles two."""
-    memory = np.zeros(size + WIDTH)
-    skipped = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[skipped : skipped + size]
 
 
 # Those that no stage is using. A list's `pop` and `append` are atomic, so threads need no lock.

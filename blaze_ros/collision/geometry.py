@@ -9,7 +9,6 @@ import numpy as np
 from blaze_ros.collision.blocks import SolidGroup
 from blaze_ros.collision.bodies import Body
 from blaze_ros.collision.enclosures import Enclosure
-from blaze_ros.collision.hulls import packed_hulls
 from blaze_ros.collision.kernels.distances import GROUP, MESH, TREE, CollisionData
 from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pairs import GroupRules, PackedBodies, collision_pairs, packed_bodies
@@ -40,7 +39,7 @@ class GeometryModel:
     may still be among the geometries, but are in no group.
 
     Attributes:
-        bodies: The links, and then what they carry.
+        bodies, packed: The links, and then what they carry, and the same as arrays.
         names, shapes: Of the bodies and the solids.
         pairs: The pairs' clearances and lever arms.
         collision_data: All of it, laid out for the kernels.
@@ -50,10 +49,10 @@ class GeometryModel:
         self, robot: Robot, scene: Scene, limits: Limits, clearance: float = 0.0, *, self_collision: bool = True
     ) -> None:
         tree = kinematic_tree_of(robot.urdf)
-        self._packed = packed = packed_bodies(robot, scene.attached, limits)
+        self.packed = packed = packed_bodies(robot, scene.attached, limits)
         self.bodies = packed.bodies
         self.names = list(packed.names)
-        self.shapes: list[Primitive | Hull | Mesh | Voxels] = [body.shape for body in self.bodies]
+        self.shapes: list[Primitive | Hull | Mesh | Voxels] = list(packed.shapes)
         uses: dict[int, BlockUse] = {}  # by the number of the block's first solid
         for use in blocks_of(scene, tree.chain):
             uses[len(self.names)] = use
@@ -74,13 +73,13 @@ class GeometryModel:
     def lever_arms(self) -> Floats:
         """Bounds (T, n) [m/rad] on the speed of any point of a geometry or its spheres, at a joint's unit speed."""
         lever_arms = np.zeros((len(self.collision_data.kinds), len(self._chain.parents)))
-        lever_arms[: len(self.bodies)] = self._packed.lever_arms
+        lever_arms[: len(self.bodies)] = self.packed.lever_arms
         return lever_arms
 
     @cached_property
     def hulls(self) -> Hulls:
         """The convex hulls of the links and attached objects, as arrays for the exact distance queries."""
-        return packed_hulls(self.bodies)._replace(lever_arms=self.lever_arms)
+        return self.packed.hulls._replace(lever_arms=self.lever_arms)
 
     @property
     def has_meshes(self) -> bool:
@@ -125,6 +124,9 @@ class GeometryModel:
         return self._enclosures[solid]
 
     def _groups(self, scene: Scene, uses: dict[int, BlockUse]) -> dict[GroupRules, list[_GroupPart]]:
+        if scene.contacts.is_empty and not scene.margins and len(uses) == 1:
+            ((first, use),) = uses.items()
+            return {frozenset(): [_GroupPart(use.block.whole, use, first)]}
         bodies = dict.fromkeys(body.name for body in self.bodies)
         patterns = frozenset(pattern for pair in scene.margins for pattern in pair)
         named = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()

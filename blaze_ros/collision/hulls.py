@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +16,6 @@ PRISM_EXCESS = 5e-6  # m by which the prism around a carried cylinder sticks out
 MAX_SIDES = 2048  # of that prism
 
 
-@lru_cache(maxsize=8)
 def packed_hulls(bodies: tuple[Body, ...]) -> Hulls:
     """The convex hulls of collision bodies as flat arrays. Their `lever_arms` are left empty, to be filled in."""
     by_body = [[polytope_vertices(shape) for shape in (body.shape, *body.pieces)] for body in bodies]
@@ -33,6 +31,19 @@ def packed_hulls(bodies: tuple[Body, ...]) -> Hulls:
         first_hulls=np.cumsum([0, *map(len, by_body)]),
         radii=np.array([body.shape.radius if isinstance(body.shape, Sphere) else 0.0 for body in bodies], float),
         lever_arms=np.empty((0, 0)),
+    )
+
+
+def joined_hulls(first: Hulls, second: Hulls) -> Hulls:
+    """The packed hulls of two sets of bodies, one after the other."""
+    count = first.vertices.shape[1]
+    vertices = np.concatenate([first.vertices, second.vertices], axis=1)
+    vertices[3, count:] += count
+    return first._replace(
+        vertices=vertices,
+        first_vertices=np.concatenate([first.first_vertices[:-1], second.first_vertices + count]),
+        first_hulls=np.concatenate([first.first_hulls[:-1], second.first_hulls + first.first_hulls[-1]]),
+        radii=np.concatenate([first.radii, second.radii]),
     )
 
 

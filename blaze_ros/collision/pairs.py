@@ -1,14 +1,17 @@
 """The robot's part of a collision model: its bodies, and the pairs that must stay apart. It is kept between plans."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
+from blaze_ros.collision.hulls import joined_hulls, packed_hulls
+from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.touch_links import touchable_links
 from blaze_ros.dynamics.mechanism import KinematicTree, kinematic_tree_of
 from blaze_ros.kernels.vectors import as_frames
@@ -17,6 +20,7 @@ from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Scene
+from blaze_ros.model.scene.shapes import Hull, Primitive
 
 # For each body that a rule speaks of: its margin [m] from a group of obstacles, or None if it may touch them.
 GroupRules = frozenset[tuple[str, float | None]]
@@ -29,16 +33,24 @@ class PackedBodies:
     Attributes:
         frames, roots, poses, spheres, skips: Their fields of `CollisionData`.
         lever_arms: Bounds (B, n) on the speed of any point of a body or its spheres, at a unit speed of each joint.
+        parts: The links and the load, if there is one.
     """
 
     bodies: tuple[Body, ...]
     names: tuple[str, ...]
+    shapes: tuple[Primitive | Hull, ...]
     frames: Ints
     roots: Ints
     poses: Floats
     spheres: Floats
     skips: Ints
     lever_arms: Floats
+    parts: tuple["PackedBodies", ...] = ()
+
+    @cached_property
+    def hulls(self) -> Hulls:
+        """The bodies' convex hulls, as arrays for the exact distance queries."""
+        return joined_hulls(*(part.hulls for part in self.parts)) if self.parts else packed_hulls(self.bodies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,12 +205,14 @@ def _packed_bodies(robot: Robot, attached: tuple[AttachedObject, ...], strokes: 
     return PackedBodies(
         bodies=links.bodies + load.bodies,
         names=links.names + load.names,
+        shapes=links.shapes + load.shapes,
         frames=np.concatenate([links.frames, load.frames]),
         roots=np.concatenate([links.roots, load.roots + len(links.skips)]),
         poses=np.concatenate([links.poses, load.poses]),
         spheres=np.concatenate([links.spheres, load.spheres]),
         skips=np.concatenate([links.skips, load.skips + len(links.skips)]),
         lever_arms=np.concatenate([links.lever_arms, load.lever_arms]),
+        parts=(links, load),
     )
 
 
@@ -208,6 +222,7 @@ def _pack(tree: KinematicTree, bodies: tuple[Body, ...], strokes: tuple[float, .
     return PackedBodies(
         bodies=bodies,
         names=tuple(body.name for body in bodies),
+        shapes=tuple(body.shape for body in bodies),
         frames=np.array([body.frame for body in bodies], np.int64),
         roots=np.array(roots, np.int64),
         poses=as_frames(np.array([body.frame_from_shape for body in bodies]).reshape(-1, 4, 4)),
@@ -231,7 +246,9 @@ def _lever_arms(tree: KinematicTree, bodies: tuple[Body, ...], strokes: tuple[fl
     chain = tree.chain
     parents = chain.parents.tolist()
     prismatic = chain.prismatic.tolist()
-    lengths = (strokes + np.sqrt((chain.placements[:, 3] ** 2).sum(axis=1))).tolist()
+    lengths = [
+        stroke + math.hypot(*origin) for stroke, origin in zip(strokes, chain.placements[:, 3].tolist(), strict=True)
+    ]
     lever_arms = [[0.0] * len(parents) for _ in bodies]
     for row, body in zip(lever_arms, bodies, strict=True):
         reach = body.reach

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.collision.blocks import ObstacleBlock
-from blaze_ros.collision.solids import root_joint_key
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.model.arrays import Flags, Ints
 from blaze_ros.model.scene.scene import Scene
@@ -33,6 +32,8 @@ class BlockUse(NamedTuple):
 def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
     """The blocks of obstacle arrays that together hold a scene's obstacles, reused from earlier scenes if possible."""
     stats = scene.obstacle_stats
+    if stats.all_solids <= FEW_SOLIDS and stats.all_triangles < LARGE_TRIANGLES:
+        return [BlockUse(_whole(scene, chain))] if stats.all_solids else []
     is_large = (stats.solids >= LARGE_SOLIDS) | (stats.triangles >= LARGE_TRIANGLES)
     large = np.flatnonzero(is_large).tolist()
     uses = [BlockUse(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain)) for index in large]
@@ -45,6 +46,14 @@ def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
     if len(left):
         uses.append(BlockUse(_packed(scene, left, chain)))
     return uses
+
+
+def _whole(scene: Scene, chain: Chain) -> ObstacleBlock:
+    """The block of all of a small scene, which the scene holds on to."""
+    block: ObstacleBlock | None = scene.derived.get(ObstacleBlock)
+    if not (block and block.serves(chain)):
+        block = scene.derived[ObstacleBlock] = ObstacleBlock(scene.obstacles, scene.obstacle_stats.serials, chain)
+    return block
 
 
 def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[BlockUse, Ints]:
@@ -64,7 +73,7 @@ def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[B
 def _kept(scene: Scene, index: int, chain: Chain) -> ObstacleBlock | None:
     """The block that an obstacle holds on to, if it was packed for such a robot."""
     block: ObstacleBlock | None = scene.obstacles[index].derived.get(ObstacleBlock)
-    return block if block and block.root_key == root_joint_key(chain) else None
+    return block if block and block.serves(chain) else None
 
 
 def _keep(scene: Scene, indices: Ints, chain: Chain) -> ObstacleBlock:

@@ -56,11 +56,13 @@ class Forest:
         return self.add(BoxTree(boxes=np.array([box]), links=np.array([[skip, 0]])), first_member=0)
 
     def packed(self) -> BoxTree:
-        """All the added bounding-box trees as one pair of arrays. A single unchanged tree is not copied."""
+        """All the added bounding-box trees as one pair of arrays. The boxes of a single whole tree are not copied."""
         if len(self._trees) == 1:
             tree, first_member, gone = self._trees[0]
-            if first_member == 0 and gone is None:
-                return tree
+            if gone is None:
+                links = tree.links.copy()
+                links[:, 1] += first_member
+                return BoxTree(tree.boxes, links)
         boxes = np.empty((self._nodes, 2, 3))
         links = np.empty((self._nodes, 2), np.int64)
         root = 0

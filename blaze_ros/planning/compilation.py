@@ -14,8 +14,7 @@ from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik, spread_gu
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.ik.kernels.postures import rate_postures
 from blaze_ros.planning.problem import MotionProblem
-from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
-from blaze_ros.planning.seeds.kernels.rrt import grow
+from blaze_ros.planning.seeds.kernels.path_search import search_path
 from blaze_ros.planning.time_scaling.kernels.gap_speeds import allowed_speed_factors
 from blaze_ros.planning.time_scaling.kernels.timing import quickest_timing
 
@@ -23,7 +22,6 @@ from blaze_ros.planning.time_scaling.kernels.timing import quickest_timing
 SELDOM_NEEDED: tuple[Kernel, ...] = (
     add_squares,
     implicit_step,
-    is_free_path,
     list_near_parts,
     member_gaps,
     next_surrounded,
@@ -36,7 +34,7 @@ def kernels_for(problem: MotionProblem) -> list[Kernel]:
     """The compiled kernels to prepare for a problem: those that it is likely to call, and all that are cached."""
     unneeded = list(SELDOM_NEEDED)
     if not problem.scene.obstacles:
-        unneeded += [grow, shorten]
+        unneeded += [search_path]
     if all(goal.target is None for goal in (*problem.goals, *problem.via)):
         unneeded += [rate_postures, solve_ik, spread_guesses]
     if not problem.constraints:

@@ -69,7 +69,8 @@ class Improvement:
     def _path_to(self, goal: Floats, search: int, budget: Budget) -> Iterator[Seed]:
         attempt = SHORT_WAY_ATTEMPTS if (search + 1) % WRAPPING_EVERY == 0 else search % 2
         start = self._problem.start.position
-        rrt = RrtConnect(self._world, start, goal[None], attempt, self._finder.rng, budget, CollisionApproximation())
+        seed = self._problem.settings.seed + 1 + search
+        rrt = RrtConnect(self._world, start, goal[None], attempt, seed, budget, CollisionApproximation())
         if (path := rrt.find()) is not None:
             yield Seed("RRT-Connect", path, 1)
 

@@ -27,7 +27,7 @@ def kernels():
 
 
 def test_every_kernel_releases_the_gil_and_is_cached():
-    assert {"run_stage", "advance", "grow"} <= kernels().keys()
+    assert {"run_stage", "advance", "search_path"} <= kernels().keys()
     assert set(kernels().values()) == set(KERNELS)
     for name, kernel in kernels().items():
         assert kernel.targetoptions["nogil"], name
@@ -65,7 +65,7 @@ def test_an_array_without_its_number_of_axes_is_refused_by_name():
     ("keys", "needed"),
     [
         ({}, set()),
-        ({"obstacles": CLUTTER}, {"grow", "shorten"}),
+        ({"obstacles": CLUTTER}, {"search_path"}),
         ({"goal": {"pose": {"position": [0.4, 0.2, 0.4]}}}, {"solve_ik"}),
         ({"cost": "effort"}, set()),
     ],
@@ -73,7 +73,7 @@ def test_an_array_without_its_number_of_axes_is_refused_by_name():
 def test_an_empty_cache_is_filled_only_with_what_a_problem_needs(monkeypatch, keys, needed):
     monkeypatch.setattr(compilation, "is_cached", lambda kernel: False)
     names = {kernel.__name__ for kernel in compilation.kernels_for(make_problem(**keys))}
-    assert names & {"grow", "shorten", "solve_ik", "add_squares", "torque_derivatives", "add_penalty"} == needed
+    assert names & {"search_path", "solve_ik", "add_squares", "torque_derivatives", "add_penalty"} == needed
     assert {"advance", "run_stage"} <= names
 
 

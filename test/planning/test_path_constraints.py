@@ -23,8 +23,7 @@ SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}
 
 
 def seed_path(world, seed):
-    rng = np.random.default_rng(seed)
-    return RrtConnect(world, np.array(RIGHT), np.array([LEFT]), 0, rng, Budget(np.inf), CollisionApproximation()).find()
+    return RrtConnect(world, np.array(RIGHT), np.array([LEFT]), 0, seed, Budget(np.inf), CollisionApproximation()).find()
 
 
 def tilts(problem, motion):

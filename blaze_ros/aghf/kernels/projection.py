@@ -8,21 +8,14 @@ by joint, and then log T.
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy import uintp
 
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.linear import TILE, add_tile, fill
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, PlainTuple
-from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
+from blaze_ros.kernels.linear import Corner, fill
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints2, PlainTuple
+from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, lane_sum, load_vector, put, store_vector
 from blaze_ros.model.arrays import Floats
-
-
-class HessianEntry(NamedTuple):
-    """A place in the upper triangle of the Lagrangian's Hessian, and whether anything has been added to it."""
-
-    row: int
-    column: int
-    filled: bool
 
 
 class Quadrature(NamedTuple):
@@ -46,7 +39,8 @@ class ProjectionWork(NamedTuple):
     by_time: Floats2  # (D, K) the variables' slopes by log T
     bent: Floats2  # (D, K) the Hessian times those
     column: Floats1  # of the projected Hessian, for log T
-    sides: Floats3  # (2, 4K, M) the two factors of one of its blocks
+    curvatures: Floats3  # (4K / WIDTH, 4, WIDTH) those of one of its blocks, for each batch in which they act
+    batches: Ints2  # (4K / WIDTH, 2) the order of the derivative on the left, and the first point, of each
 
 
 @inlined
@@ -129,77 +123,47 @@ def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out:
 
 
 @inlined
-def _entry(lagrangian: Lagrangian, first: int, second: int) -> HessianEntry:
-    row = min(first, second)
-    column = max(first, second)
-    return HessianEntry(row, column, lagrangian.filled[row, column])
+def _is_filled(lagrangian: Lagrangian, first: int, second: int) -> bool:
+    return bool(lagrangian.filled[uintp(min(first, second)), uintp(max(first, second))])
 
 
 @inlined
-def _curvature(lagrangian: Lagrangian, entry: HessianEntry, k: int) -> float:
-    return get(lagrangian.hessian, (entry.row, entry.column, k)) if entry.filled else 0.0
+def _curvature(lagrangian: Lagrangian, is_filled: bool, first: int, second: int, k: int) -> float:
+    entry = min(first, second), max(first, second), k
+    curvature: float = load_vector(lagrangian.hessian, entry) if is_filled else broadcast(0.0)
+    return curvature
 
 
 @inlined
-def _acts_in_batch(lagrangian: Lagrangian, entries: tuple[HessianEntry, ...], k: int) -> bool:
-    acts = False
-    for row, column, filled in entries:
-        acts |= filled and any_of(abs(load_vector(lagrangian.hessian, (row, column, k))) > 0)
-    return acts
+def _gather(lagrangian: Lagrangian, weights: Floats, i: int, j: int, work: ProjectionWork) -> int:
+    """List the batches in which the Hessian between joints i and j is not zero. Returns how many there are.
 
-
-@inlined
-def _gather_point(
-    lagrangian: Lagrangian,
-    rows: Floats,
-    scales: Floats,
-    entries: tuple[HessianEntry, ...],
-    k: int,
-    out: Floats,
-    depth: int,
-) -> bool:
-    """Fill out[depth] with the functions at a point, weighed by its curvatures, unless they are all zero."""
-    q = _curvature(lagrangian, entries[0], k)
-    v = scales[1] * _curvature(lagrangian, entries[1], k)
-    a = scales[2] * _curvature(lagrangian, entries[2], k)
-    jerk = scales[3] * _curvature(lagrangian, entries[3], k)
-    acts: bool = abs(q) + abs(v) + abs(a) + abs(jerk) != 0
-    for b in range(0, rows.shape[2] if acts else 0, WIDTH):
-        mixed = q * load_vector(rows, (0, k, b)) + v * load_vector(rows, (1, k, b))
-        store_vector(out, (depth, b), mixed + a * load_vector(rows, (2, k, b)) + jerk * load_vector(rows, (3, k, b)))
-    return acts
-
-
-@inlined
-def _gather(
-    lagrangian: Lagrangian, quadrature: Quadrature, scales: Floats, i: int, j: int, left: Floats, right: Floats
-) -> int:
-    """Write the block of the Hessian between joints i and j as leftᵀ right. Returns how many rows that takes.
-
-    Most penalties act at a few points, and only those take a row.
+    Most penalties act at a few points.
     """
     joints = len(lagrangian.filled) // ORDERS
-    rows = quadrature.rows
-    depth = 0
+    rate = work.scales[1]
+    count = 0
     for order in range(ORDERS):
         first = order * joints + i
-        by_q = _entry(lagrangian, first, j)
-        by_v = _entry(lagrangian, first, joints + j)
-        by_a = _entry(lagrangian, first, 2 * joints + j)
-        by_jerk = _entry(lagrangian, first, 3 * joints + j)
-        entries = by_q, by_v, by_a, by_jerk
-        if not (by_q.filled | by_v.filled | by_a.filled | by_jerk.filled):
-            continue
-        for batch in range(0, len(lagrangian.value), WIDTH):
-            if not _acts_in_batch(lagrangian, entries, batch):
-                continue
-            for k in range(batch, batch + WIDTH):
-                if _gather_point(lagrangian, rows, scales, entries, k, right, depth):
-                    weight = scales[order] * get(quadrature.weights, (k,))
-                    for b in range(0, rows.shape[2], WIDTH):
-                        store_vector(left, (depth, b), weight * load_vector(rows, (order, k, b)))
-                    depth += 1
-    return depth
+        by_q = _is_filled(lagrangian, first, j)
+        by_v = _is_filled(lagrangian, first, joints + j)
+        by_a = _is_filled(lagrangian, first, 2 * joints + j)
+        by_jerk = _is_filled(lagrangian, first, 3 * joints + j)
+        for k in range(0, len(weights) if by_q | by_v | by_a | by_jerk else 0, WIDTH):
+            q = _curvature(lagrangian, by_q, first, j, k)
+            v = _curvature(lagrangian, by_v, first, joints + j, k)
+            a = _curvature(lagrangian, by_a, first, 2 * joints + j, k)
+            jerk = _curvature(lagrangian, by_jerk, first, 3 * joints + j, k)
+            if any_of(abs(q) + abs(v) + abs(a) + abs(jerk) > 0):
+                weight = get(work.scales, (order,)) * load_vector(weights, (k,))
+                put(work.curvatures, (count, 0), weight * q)
+                put(work.curvatures, (count, 1), weight * rate * v)
+                put(work.curvatures, (count, 2), weight * rate**2 * a)
+                put(work.curvatures, (count, 3), weight * rate**3 * jerk)
+                work.batches[uintp(count), 0] = order
+                work.batches[uintp(count), 1] = k
+                count += 1
+    return count
 
 
 @inlined
@@ -213,21 +177,39 @@ def _add_uniform(uniform: Floats, products: Floats, scales: Floats, j: int, hess
                 add_vector(hessian, (j * free + a, j * free + b), factor * load_vector(products, (order, a, b)))
 
 
-@routine
-def _add_block(left: Floats, right: Floats, depth: int, i: int, j: int, free: int, hessian: Floats) -> None:
-    """Tiles reach past the block, where they add zeros."""
-    for a in range(0, free, TILE):
-        for b in range(a - a % WIDTH if i == j else 0, free, WIDTH):
-            add_tile(hessian, (i * free + a, j * free + b), 1.0, left, right, (a, b), depth)
+@inlined
+def _add_tile(rows: Floats, work: ProjectionWork, count: int, tile: Corner, at: Corner, hessian: Floats) -> None:
+    """Add the 8 × 8 `tile` of a block to the Hessian. Where it reaches past the block, it adds zeros."""
+    a, b = tile
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = broadcast(0.0)
+    for batch in range(count):
+        order = work.batches[batch, 0]
+        for lane in range(WIDTH):
+            k = work.batches[batch, 1] + lane
+            right = broadcast(0.0)
+            for other in range(ORDERS):
+                right += get(work.curvatures, (batch, other, lane)) * load_vector(rows, (other, k, b))
+            s0 += get(rows, (order, k, a)) * right
+            s1 += get(rows, (order, k, a + 1)) * right
+            s2 += get(rows, (order, k, a + 2)) * right
+            s3 += get(rows, (order, k, a + 3)) * right
+            s4 += get(rows, (order, k, a + 4)) * right
+            s5 += get(rows, (order, k, a + 5)) * right
+            s6 += get(rows, (order, k, a + 6)) * right
+            s7 += get(rows, (order, k, a + 7)) * right
+    sums = s0, s1, s2, s3, s4, s5, s6, s7
+    for row in range(WIDTH):
+        add_vector(hessian, (at[0] + a + row, at[1] + b), sums[row])
 
 
 @routine
 def _multiply_hessian(lagrangian: Lagrangian, values: Floats, out: Floats) -> None:
     for row in range(len(values)):
         for k in range(0, values.shape[1], WIDTH):
-            add_vector(out, (row, k), lagrangian.uniform[row] * load_vector(values, (row, k)))
+            store_vector(out, (row, k), lagrangian.uniform[row] * load_vector(values, (row, k)))
+    for row in range(len(values)):
         for column in range(row, len(values)):
-            for k in range(0, values.shape[1] if lagrangian.filled[row, column] else 0, WIDTH):
+            for k in range(0, values.shape[1] if _is_filled(lagrangian, row, column) else 0, WIDTH):
                 entry = load_vector(lagrangian.hessian, (row, column, k))
                 add_vector(out, (row, k), entry * load_vector(values, (column, k)))
                 if column != row:
@@ -236,11 +218,13 @@ def _multiply_hessian(lagrangian: Lagrangian, values: Floats, out: Floats) -> No
 
 @routine
 def _integrate_products(weights: Floats, first: Floats, second: Floats) -> float:
-    total = 0.0
-    for row in range(len(first)):
-        for k in range(len(weights)):
-            total += weights[k] * first[row, k] * second[row, k]
-    return total
+    total = broadcast(0.0)
+    for k in range(0, len(weights), WIDTH):
+        products = broadcast(0.0)
+        for row in range(len(first)):
+            products += load_vector(first, (row, k)) * load_vector(second, (row, k))
+        total += load_vector(weights, (k,)) * products
+    return float(lane_sum(total))
 
 
 @routine
@@ -248,8 +232,9 @@ def _add_time_slopes(states: Floats, by_time: Floats) -> None:
     """A rate of order p falls with T to the power p."""
     joints = len(states) // ORDERS
     for k in range(0, states.shape[1], WIDTH):
-        for row in range(joints, len(states)):
-            add_vector(by_time, (row, k), -(row // joints) * load_vector(states, (row, k)))
+        for order in range(1, ORDERS):
+            for row in range(order * joints, (order + 1) * joints):
+                add_vector(by_time, (row, k), -order * load_vector(states, (row, k)))
         store_vector(by_time, (len(states), k), 1.0)
 
 
@@ -276,15 +261,16 @@ def project(
     """
     joints = len(lagrangian.filled) // ORDERS
     scales = work.scales
-    sides = work.sides
+    free = quadrature.free
     _fill_scales(duration, scales)
     _project_vector(quadrature, scales, lagrangian.gradient, gradient)
     for i in range(joints):
         _add_uniform(lagrangian.uniform, quadrature.products, scales, i, hessian)
         for j in range(i, joints):
-            depth = _gather(lagrangian, quadrature, scales, i, j, sides[0], sides[1])
-            if depth:
-                _add_block(sides[0], sides[1], depth, i, j, quadrature.free, hessian)
+            count = _gather(lagrangian, quadrature.weights, i, j, work)
+            for a in range(0, free if count else 0, WIDTH):
+                for b in range(a if i == j else 0, free, WIDTH):
+                    _add_tile(quadrature.rows, work, count, (a, b), (i * free, j * free), hessian)
 
 
 @routine
@@ -300,10 +286,9 @@ def project_duration(
 ) -> None:
     """After `project`, add the derivatives by log T. `ends` are the boundary values and their orders."""
     boundary, orders = ends
-    scales, by_time, bent, column, _ = work
+    scales, by_time, bent, column, _, _ = work
     last = len(boundary) * quadrature.free
     fill(by_time, 0.0)
-    fill(bent, 0.0)
     fill(column, 0.0)
     for j in range(len(boundary)):
         for condition in range(len(orders)):

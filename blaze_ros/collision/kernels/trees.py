@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from blaze_ros.collision.kernels.distances import MESH
+from blaze_ros.collision.kernels.primitives import SPHERE
 from blaze_ros.kernels.jit import kernel, routine
 from blaze_ros.kernels.signatures import Floats2, Floats3, Ints1
-from blaze_ros.kernels.vectors import Vec, add, load, norm, scale, sub
+from blaze_ros.kernels.vectors import ZERO, Vec, add, load, load_frame, load_row, norm, scale, store_row, sub, to_parent
 from blaze_ros.model.arrays import Floats, Ints
 
 REFINEMENTS = 24
@@ -78,6 +80,28 @@ def build_tree(leaves: Floats2) -> tuple[Floats, Ints]:
             spans[node + 2 * half, 0] = first + half
             spans[node + 2 * half, 1] = count - half
     return spheres, skips
+
+
+@kernel
+def place_solids(poses: Floats3, kinds: Ints1, sizes: Floats2, roots: Ints1, boxes: Floats3) -> tuple[Floats, Floats]:
+    """The frames (S, 4, 3) of solids with `poses` (S, 4, 4), and their bounding boxes (S, 2, 3) along the base's axes.
+
+    A primitive has its half extents among the `sizes`. Any other solid has its own bounding box at its root.
+    """
+    frames = np.empty((len(poses), 4, 3))
+    leaves = np.empty((len(poses), 2, 3))
+    for solid in range(len(poses)):
+        has_tree = kinds[solid] <= MESH
+        half = load_row(boxes, roots[solid], 1) if has_tree else load(sizes, solid)
+        for axis in range(3):
+            for column in range(4):
+                frames[solid, column, axis] = poses[solid, axis, column]
+            row = load_row(poses, solid, axis)
+            turned = abs(row[0]) * half[0] + abs(row[1]) * half[1] + abs(row[2]) * half[2]
+            leaves[solid, 1, axis] = half[axis] if kinds[solid] == SPHERE else turned
+        middle = load_row(boxes, roots[solid], 0) if has_tree else ZERO
+        store_row(leaves, solid, 0, to_parent(load_frame(frames, solid), middle))
+    return frames, leaves
 
 
 @routine

@@ -46,18 +46,21 @@ class Obstacle:
 
 
 class ObstacleStats(NamedTuple):
-    """Three arrays (O,) about O obstacles: their unique serial numbers, and their counts of solids and triangles."""
+    """The unique serial numbers (O,) of O obstacles, their counts (O,) of solids and triangles, and the totals."""
 
     serials: Ints
     solids: Ints
     triangles: Ints
+    all_solids: int
+    all_triangles: int
 
     @classmethod
     def of(cls, obstacles: Sequence[Obstacle]) -> "ObstacleStats":
         """The serial numbers, and the counts of solids and triangles, of some obstacles."""
         # Joining bytes runs no Python for each obstacle, and there may be thousands.
         rows = b"".join(map(operator.attrgetter("_stats_row"), obstacles))
-        return cls(*np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy())
+        serials, solids, triangles = np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy()
+        return cls(serials, solids, triangles, int(solids.sum()), int(triangles.sum()))
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,7 @@ class Scene:
             otherwise have to keep.
         resting: Where a held object may touch its surroundings from any side. Elsewhere it may only stand on them.
         trusted: In words, the unseen space that the user has declared free, or "".
+        derived: What other layers work out from the obstacles, for as long as the scene lives.
     """
 
     obstacles: tuple[Obstacle, ...] = ()
@@ -167,13 +171,14 @@ class Scene:
     resting: tuple[RestingPlace, ...] = ()
     trusted: str = ""
     obstacle_stats: ObstacleStats = field(init=False, repr=False, compare=False)
+    derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "obstacle_stats", ObstacleStats.of(self.obstacles))
         carried = [solid for item in self.attached for solid in item.solids]
-        check_count(int(self.obstacle_stats.solids.sum()), MAX_OBSTACLES, "shapes of obstacles")
+        check_count(self.obstacle_stats.all_solids, MAX_OBSTACLES, "shapes of obstacles")
         check_count(len(carried), MAX_ATTACHED_SHAPES, "carried shapes")
-        check_count(int(self.obstacle_stats.triangles.sum()) + triangle_count(carried), MAX_TRIANGLES, "triangles")
+        check_count(self.obstacle_stats.all_triangles + triangle_count(carried), MAX_TRIANGLES, "triangles")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy computes `obstacle_stats` again, since copies of obstacles have other serials."""

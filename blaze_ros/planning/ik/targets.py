@@ -186,8 +186,23 @@ class PathConstraint(LinkConstraint):
         return signs * (errors[:, rows] - tolerances[sides, rows]), signs[:, None] * jacobians[:, rows]
 
 
+_NO_TASKS = PoseTasks(
+    firsts=np.zeros(1, np.int64),
+    frames=np.empty(0, np.int64),
+    poses=np.empty((0, 4, 4, 3)),
+    regions=np.empty(0, np.int64),
+    sizes=np.empty((0, 1, 3)),
+    eulers=np.empty(0, bool),
+    tolerances=np.empty((0, 2, 6)),
+    lower=np.empty(0),
+    upper=np.empty(0),
+)
+
+
 def seed_tasks(constraints: Sequence[PathConstraint], limits: Limits) -> PoseTasks:
     """The narrowed targets of some path constraints, stacked for the path search's compiled kernels."""
+    if not constraints:
+        return _NO_TASKS
     by_constraint = [constraint.seed_tasks for constraint in constraints]
     tasks = list(itertools.chain(*by_constraint))
     return PoseTasks(

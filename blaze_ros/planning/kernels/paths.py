@@ -56,14 +56,6 @@ def fill_along(path: Floats, table: Floats, fractions: Floats, q: Floats) -> Non
             q[k, j] = path[leg, j] + part * (path[leg + 1, j] - path[leg, j]) if part < 1 - 1e-9 else path[leg + 1, j]
 
 
-@kernel
-def resampled(path: Floats2, table: Floats2, fractions: Floats1) -> Floats:
-    """The joint positions (K, n) of `fill_along`."""
-    q = np.empty((len(fractions), path.shape[1]))
-    fill_along(path, table, fractions, q)
-    return q
-
-
 @inlined
 def _furthest_move(before: Floats, after: Floats, reaches: Floats) -> float:
     """An estimate of the furthest [m] that a point moves between two sets of frames (n + 1, 4, 3)."""

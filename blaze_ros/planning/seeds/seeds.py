@@ -63,7 +63,7 @@ class RrtSeeds:
             goals = np.vstack([goals[: MAX_GOALS // 2], self._finder.more(), goals[MAX_GOALS // 2 :]])
         self._goals = goals[:MAX_GOALS]
         search = RrtConnect(
-            self._world, self._start, self._goals, attempt, self._finder.rng, self._budget, approximation
+            self._world, self._start, self._goals, attempt, self._world.settings.seed, self._budget, approximation
         )
         self._searches = [*self._searches[-1:], search]  # the newest may hardly have begun
         return search.find()

@@ -16,9 +16,10 @@ from blaze_ros.collision.kernels.distances import (
 from blaze_ros.collision.kernels.margins import wanted_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler
-from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints2
-from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, put
+from blaze_ros.kernels.jit import inlined, routine
+from blaze_ros.kernels.signatures import Floats1, Floats3, Floats4
+from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, largest, put
+from blaze_ros.kernels.vectors import load_row, norm
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import IkScratch, linearise
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
@@ -28,7 +29,8 @@ STRAY_DISTANCE = 0.015  # m by which a move may leave a path constraint; the flo
 STRAY_ANGLE = 0.06  # rad, likewise
 CONSTRAINT_STRIDE = 0.05  # rad or m of any joint between two tests of a path constraint
 MIN_CONSTRAINT_TESTS = 4  # along a move
-MIN_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, to be worth testing
+MIN_LEG_TESTS = 2  # on each leg of a path
+LANES = np.arange(1.0, WIDTH + 1)[None]
 ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
 
@@ -40,12 +42,11 @@ class FreeSpace(NamedTuple):
     collision_data: CollisionData
     ends: Floats4  # (E, n + 1, 4, 3) the frames of the start and the goals
     margin: float
-    holding: Floats1  # (n,) the torques that may go to holding still; empty to ignore them
+    holding: Floats1  # (n,) the torques that may go to holding still; empty, or infinite at first, to ignore them
     strides: Floats1  # (n,) how far each joint alone may move between two tests
     frames: Floats4  # (n + 1, 4, 3, WIDTH) scratch
     table: Floats4  # scratch for `newton_euler`
     rows: Floats3  # (3, n, WIDTH) scratch: zeros, joint positions and torques
-    lanes: Floats2  # (1, WIDTH) from 1 to WIDTH
     tasks: PoseTasks  # the path constraints
     scratch: IkScratch
 
@@ -80,28 +81,64 @@ def _is_clear(space: FreeSpace, pair: int) -> bool:
             return False
 
 
+@routine
+def _fill_torques(space: FreeSpace) -> None:
+    """Fill the scratch row of torques with those that hold the arm in the space's frames."""
+    still = space.rows[ZEROS]
+    newton_euler(space.chain, space.masses, space.frames, still, still, space.table, space.rows[TORQUES])
+
+
 @inlined
 def _can_hold(space: FreeSpace) -> bool:
-    still = space.rows[ZEROS, :, 0:WIDTH]
-    torques = space.rows[TORQUES, :, 0:WIDTH]
-    newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
+    _fill_torques(space)
     excess = broadcast(0.0)
-    for j in range(len(torques)):
-        excess = max(excess, abs(get(torques, (j,))) - space.holding[j])
+    for j in range(len(space.holding)):
+        excess = max(excess, abs(get(space.rows, (TORQUES, j))) - space.holding[j])
     return not any_of(excess > 0)
 
 
 @inlined
-def _are_free(space: FreeSpace, a: Floats, b: Floats, fractions: float) -> bool:
-    """Whether the joint positions at a batch of fractions of the way from a to b are all free."""
-    q = space.rows[POSITIONS, :, 0:WIDTH]
-    for j in range(len(a)):
-        put(q, (j,), a[j] + fractions * (b[j] - a[j]))
-    place_frames(space.chain, q, space.frames)
+def _is_always_held(space: FreeSpace, limits: Floats) -> bool:
+    """Whether no posture needs more than the `limits` (n,), as a bound by the links' lengths shows."""
+    chain = space.chain
+    gravity = norm((space.masses.gravity[0], space.masses.gravity[1], space.masses.gravity[2]))
+    is_held = True
+    for j in range(len(limits)):
+        moment = 0.0
+        for body in range(j, len(limits)):
+            reach = norm(load_row(space.masses.bodies, body, 3))
+            joint = body
+            while joint > j:
+                reach += math.inf if chain.prismatic[joint] else norm(load_row(chain.placements, joint, 3))
+                joint = chain.parents[joint] - 1
+            moment += space.masses.bodies[body, 4, 0] * (1.0 if chain.prismatic[j] else reach) if joint == j else 0.0
+        is_held &= gravity * moment < limits[j]
+    return is_held
+
+
+@routine
+def fill_holding(space: FreeSpace, limits: Floats, ends: Floats) -> None:
+    """Set the space's `holding` to some limits (n,) or (0,), or to what the ends (E, n) need where that is more."""
+    is_always_held = _is_always_held(space, limits)
+    for j in range(len(limits)):
+        space.holding[j] = math.inf if is_always_held else limits[j]
+    for end in range(0 if is_always_held else len(ends)):
+        for j in range(len(limits)):
+            put(space.rows, (POSITIONS, j), ends[end, j])
+        place_frames(space.chain, space.rows[POSITIONS], space.frames)
+        _fill_torques(space)
+        for j in range(len(limits)):
+            space.holding[j] = max(space.holding[j], largest(abs(get(space.rows, (TORQUES, j)))) + 1e-6)
+
+
+@routine
+def _are_free(space: FreeSpace) -> bool:
+    """Whether the joint positions in the space's scratch row are all free."""
+    place_frames(space.chain, space.rows[POSITIONS], space.frames)
     for pair in range(len(space.collision_data.pairs) - 1, -1, -1):
         if not _is_clear(space, pair):
             return False
-    return not len(space.holding) or _can_hold(space)
+    return not len(space.holding) or space.holding[0] == math.inf or _can_hold(space)
 
 
 @routine
@@ -136,57 +173,53 @@ def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -
 
 
 @routine
-def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
-    """Whether samples of the straight joint-space move from `a` (n,), which is valid, to `b` (n,) are all valid."""
-    for constraint in range(len(space.tasks.firsts) - 1):
+def _keeps_constraints(space: FreeSpace, a: Floats, b: Floats) -> bool:
+    for constraint in range(len(space.tasks.firsts) - 1):  # noqa: SIM110 (numba has no generators)
         if not _keeps_constraint(space, constraint, a, b):
             return False
+    return True
+
+
+@inlined
+def _strides(space: FreeSpace, a: Floats, b: Floats) -> float:
     strides = 0.0
     for j in range(len(a)):
         strides += abs(b[j] - a[j]) / space.strides[j]
-    batches = max(math.ceil(strides / WIDTH), 1)
-    batch = 0
-    while batch < batches and _are_free(space, a, b, (get(space.lanes, (0,)) - batch / batches) / WIDTH):
-        batch += 1
-    return batch == batches
-
-
-@kernel
-def is_free_path(space: FreeSpace, path: Floats2) -> bool:
-    """Whether samples of the straight joint-space moves through waypoints (W, n) are all collision-free and valid."""
-    waypoint = 1
-    while waypoint < len(path) and is_free_move(space, path[waypoint - 1], path[waypoint]):
-        waypoint += 1
-    return waypoint == len(path)
+    return strides
 
 
 @routine
-def _try_shortcut(space: FreeSpace, path: Floats, first: int, last: int, joint: int, trial: Floats) -> None:
-    """Straighten one joint, or all of them if `joint` is -1, between two waypoints, if that is free."""
-    change = 0.0
-    for waypoint in range(first, last + 1):
-        fraction = (waypoint - first) / (last - first)
-        for j in range(path.shape[1]):
-            straight = path[first, j] + fraction * (path[last, j] - path[first, j])
-            trial[waypoint, j] = straight if joint < 0 or j == joint else path[waypoint, j]
-            change = max(change, abs(trial[waypoint, j] - path[waypoint, j]))
-    if change < MIN_SHORTCUT or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
-        return
-    for waypoint in range(first, last if joint >= 0 else first):
-        if not is_free_move(space, trial[waypoint], trial[waypoint + 1]):
-            return
-    for waypoint in range(first + 1, last):
-        for j in range(path.shape[1]):
-            path[waypoint, j] = trial[waypoint, j]
+def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
+    """Whether samples of the straight joint-space move from `a` (n,), which is valid, to `b` (n,) are all valid."""
+    if len(space.tasks.firsts) > 1 and not _keeps_constraints(space, a, b):
+        return False
+    batches = max(math.ceil(_strides(space, a, b) / WIDTH), 1)
+    for batch in range(batches):
+        fractions = (get(LANES, (0,)) - batch / batches) / WIDTH
+        for j in range(len(a)):
+            put(space.rows, (POSITIONS, j), a[j] + fractions * (b[j] - a[j]))
+        if not _are_free(space):
+            return False
+    return True
 
 
-@kernel
-def shorten(space: FreeSpace, path: Floats2, shortcuts: Ints2) -> None:
-    """Shorten waypoints (W, n) in place. Each of the shortcuts (S, 3) is two waypoints, and a joint or -1 for all."""
-    trial = np.empty(path.shape)
-    for s in range(len(shortcuts)):
-        first = shortcuts[s, 0]
-        last = shortcuts[s, 1]
-        joint = shortcuts[s, 2]
-        if last > first + 1:
-            _try_shortcut(space, path, first, last, joint, trial)
+@routine
+def is_free_path(space: FreeSpace, path: Floats) -> bool:
+    """Whether samples of the straight moves through waypoints (W, n), of which the first is valid, are all valid."""
+    legs = len(path) - 1
+    tests = float(MIN_LEG_TESTS)
+    for leg in range(legs):
+        tests = max(tests, _strides(space, path[leg], path[leg + 1]))
+    batches = math.ceil(tests * legs / WIDTH)
+    for batch in range(batches):
+        for lane in range(WIDTH):
+            place = (lane + 1 - batch / batches) * legs / WIDTH
+            leg = min(int(place), legs - 1)
+            for j in range(path.shape[1]):
+                space.rows[POSITIONS, j, lane] = path[leg, j] + (place - leg) * (path[leg + 1, j] - path[leg, j])
+        if not _are_free(space):
+            return False
+    for leg in range(legs if len(space.tasks.firsts) > 1 else 0):
+        if not _keeps_constraints(space, path[leg], path[leg + 1]):
+            return False
+    return True

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
@@ -174,11 +174,14 @@ def _explore(space: FreeSpace, trees: RrtTrees, tree: int, sample: Floats, edge:
     return new if new >= 0 else _slide(space, trees, tree, near, sample, distance, edge)
 
 
-@kernel
-def grow(space: FreeSpace, trees: RrtTrees, samples: Floats2) -> tuple[int, int]:
-    """Grow the RRT-Connect trees towards samples (S, n). Returns each tree's node where they meet, or -1 twice."""
-    edge = np.empty((2, samples.shape[1]))
-    reached = np.empty(samples.shape[1])
+@routine
+def grow(space: FreeSpace, trees: RrtTrees, samples: Floats, scratch: Floats) -> tuple[int, int]:
+    """Grow the RRT-Connect trees towards samples (S, n). Returns each tree's node where they meet, or -1 twice.
+
+    `scratch` is (3, n).
+    """
+    edge = scratch[:2]
+    reached = scratch[2]
     for s in range(len(samples)):
         smaller = int(trees.counts[1] < trees.counts[0])
         tree = 1 - smaller if (s + 1) % LARGER_TREE_EVERY == 0 else smaller

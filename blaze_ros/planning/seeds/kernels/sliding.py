@@ -17,7 +17,7 @@ from blaze_ros.collision.kernels.distances import (
 )
 from blaze_ros.collision.kernels.margins import push_slopes
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
-from blaze_ros.kernels.jit import inlined, routine
+from blaze_ros.kernels.jit import allocating, inlined, routine
 from blaze_ros.kernels.linear import inner
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
 from blaze_ros.kernels.vectors import rotate, to_parent
@@ -39,16 +39,13 @@ class NearContacts(NamedTuple):
     forces: Floats1  # (MAX_CONTACTS,)
 
 
-def new_contacts(mobility: Floats) -> NearContacts:
-    """Empty work arrays for the spheres near obstacles. `mobility` (n,) is how readily each joint gives way."""
-    joints = len(mobility)
+@allocating
+def new_contacts(joints: int) -> NearContacts:
+    """Empty work arrays for the spheres near obstacles, of which the `mobility` is still to be filled in."""
+    frames = np.empty((joints + 1, 4, 3))
+    slopes = np.empty((MAX_CONTACTS, joints))
     return NearContacts(
-        mobility=mobility,
-        q=np.empty(joints),
-        frames=np.empty((joints + 1, 4, 3)),
-        slopes=np.empty((MAX_CONTACTS, joints)),
-        least=np.empty(MAX_CONTACTS),
-        forces=np.empty(MAX_CONTACTS),
+        np.empty(joints), np.empty(joints), frames, slopes, np.empty(MAX_CONTACTS), np.empty(MAX_CONTACTS)
     )
 
 
