@@ -45,9 +45,20 @@ def resting_exemptions(world: World, q: Floats) -> Sequence[Exemption]:
         return ()
     key = q.tobytes()
     if key not in world.resting_cache:
-        by_object = (_of_load(world, q, item) for item in world.scene.attached)
+        by_object = (_of_load(world, q, item) for item in _loads_near_something(world, q))
         world.resting_cache[key] = list(itertools.chain.from_iterable(by_object))
     return world.resting_cache[key]
+
+
+def _loads_near_something(world: World, q: Floats) -> list[AttachedObject]:
+    """The attached objects whose covering spheres are near enough to an obstacle at q (n,) that they may rest on it."""
+    geometry = world.geometry
+    reach = max(CONTACT_ROOM, TOUCHING + PLAY) + 2 * TOUCHING
+    first = geometry.pairs.among_bodies
+    gaps = world.spare_gaps(q[None], reach)[0, first:].tolist()
+    bodies = world.collision_data.pairs[first:, 0].tolist()
+    near = {geometry.names[body] for body, gap in zip(bodies, gaps, strict=True) if not gap >= reach}
+    return [item for item in world.scene.attached if item.name in near]
 
 
 def _of_load(world: World, q: Floats, item: AttachedObject) -> list[Exemption]:

@@ -178,7 +178,7 @@ def _carried_pairs(robot: Robot, packed: PackedBodies, scene: Scene) -> Iterator
 def _obstacle_pairs(
     robot: Robot, packed: PackedBodies, scene: Scene, groups: tuple[GroupRules, ...], clearance: float
 ) -> Iterator[_Pair]:
-    paddings = [max(scene.padding.get(body.link, 0.0), robot.link_padding(body.link)) for body in packed.bodies]
+    paddings = [max(scene.padding.get(body.link, 0.0), _link_padding(robot, body.link)) for body in packed.bodies]
     for carried in range(len(robot.cover.links), len(paddings)):
         paddings[carried] += robot.padding.default_attached_padding
     for group, rules in enumerate(map(dict, groups)):
@@ -186,6 +186,9 @@ def _obstacle_pairs(
             may_touch = rules.get(body.name, 0.0) is None
             if body.frame and not may_touch:  # the base is bolted down, and may touch
                 yield _Pair(i, group, usual_clearance=clearance + paddings[i], own_margin=rules.get(body.name))
+
+
+_link_padding = lru_cache(maxsize=256)(Robot.link_padding)
 
 
 @lru_cache(maxsize=8)

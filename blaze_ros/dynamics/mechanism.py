@@ -35,7 +35,7 @@ class KinematicTree:
     def locate_link(self, name: str) -> tuple[int, Floats]:
         """The index of the joint frame that a link is fixed to, and its pose (4, 4) there. Raises BlazeError."""
         link = self.urdf.link(name)
-        return link.joint, self.frame_from_joint[link.joint] @ link.pose
+        return link.joint, self.frame_from_joint[link.joint].dot(link.pose)
 
 
 @lru_cache(maxsize=8)
@@ -71,7 +71,7 @@ def _turn_to_z(axis: Floats) -> Floats:
 def _pack_inertia(frame_from_joint: Floats, inertia: pin.Inertia) -> Floats:
     """An inertia in a URDF's joint frame as a body (5, 3) of `Masses`."""
     turned = pin.SE3(frame_from_joint).act(inertia)
-    return np.vstack([turned.inertia, turned.lever, (turned.mass, 0, 0)])
+    return np.array([*turned.inertia.tolist(), turned.lever.tolist(), [turned.mass, 0.0, 0.0]])
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ from numba.core import event
 
 from blaze_ros.kernels.cache import KernelCache, warn_once
 from blaze_ros.kernels.signatures import argument_types
-from blaze_ros.kernels.subroutines import FAST_MATH, register_subroutine
+from blaze_ros.kernels.subroutines import FAST_MATH, KernelCompiler, register_subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kernel = Any  # numba's dispatcher, which mypy is shown as the function that it was made from
@@ -35,7 +35,7 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     options = {"nogil": True, "no_cfunc_wrapper": True, "fastmath": FAST_MATH, "error_model": "numpy"}
-    dispatcher = numba.njit(_nrt=counts_references, **options)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, _nrt=counts_references, **options)(function)
     dispatcher._cache = KernelCache(kernel_name(function))
     KERNELS.append(dispatcher)
     return cast(Function, dispatcher)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core import compiler, cpu_options, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
@@ -19,16 +20,52 @@ FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
 class _Unoptimised(JITCodeLibrary):
-    """A library that is only ever linked into another."""
+    """A subroutine's library, which is only ever linked into a kernel's.
+
+    It does not take in what it calls, or each level of callers would copy all the levels below it again.
+    """
 
     def _optimize_functions(self, module: Any) -> None:
         pass
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    """A kernel's library, whose subroutines nothing else can call.
+
+    LLVM may then drop their unused arguments. Numba passes seven or more numbers for each array, and few are read.
+    """
+
+    def finalize(self) -> None:
+        # The linker drops a function that nothing has called yet, so callers come first.
+        self._linking_libraries: list[Any] = list(reversed(_after_their_callees(self, {})))[1:]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and "blaze_ros" in function.name:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+def _after_their_callees(library: Any, listed: dict[Any, None]) -> dict[Any, None]:
+    """Add a library to those that are `listed`, after all that it calls and has not taken in."""
+    for callee in library._linking_libraries if isinstance(library, _Unoptimised | _Whole) else ():
+        if callee not in listed:
+            _after_their_callees(callee, listed)
+    listed[library] = None
+    return listed
+
+
+class KernelCompiler(compiler.Compiler):
+    """Numba's compiler, made to optimise a kernel and its subroutines as a whole."""
+
+    def __init__(self, typing_context: Any, context: Any, library: Any, *others: Any) -> None:
+        library = _Whole(context.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing_context, context, library, *others)
 
 
 def register_subroutine(function: Callable[..., Any], *, force_inline: bool, allocates: bool = False) -> None:

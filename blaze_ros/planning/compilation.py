@@ -17,6 +17,7 @@ from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.kernels.path_search import search_path
 from blaze_ros.planning.time_scaling.kernels.gap_speeds import allowed_speed_factors
 from blaze_ros.planning.time_scaling.kernels.timing import quickest_timing
+from blaze_ros.planning.time_scaling.kernels.torques import probing_states, torque_fractions
 
 # Only the search itself can tell whether it needs these, and few do.
 SELDOM_NEEDED: tuple[Kernel, ...] = (
@@ -42,5 +43,5 @@ def kernels_for(problem: MotionProblem) -> list[Kernel]:
     if not problem.settings.tracking_error:
         unneeded += [allowed_speed_factors]
     if problem.duration is not None and not problem.via:
-        unneeded += [quickest_timing]
+        unneeded += [probing_states, quickest_timing, torque_fractions]
     return [kernel for kernel in KERNELS if kernel not in unneeded or is_cached(kernel)]

@@ -32,7 +32,7 @@ def check_departure(world: World, start: StartState, *, called: str = "the start
 
     If the arm is at rest, an attached object may touch the surface that it stands on.
     """
-    if not start.is_moving and is_plainly_valid(world, start.position):
+    if not start.is_moving and can_rest_at(world, start.position):
         return
     is_moving = np.abs(start.velocity).max() > AT_REST
     check_start(world if is_moving else with_resting(world, [start.position]), start, called=called)
@@ -112,12 +112,13 @@ def is_plain(room: float, load: float, gap: float) -> bool:
     return room >= 0 and load < 1 and gap > TOUCHING
 
 
-def is_plainly_valid(world: World, q: Floats) -> bool:
-    """Whether a quick test shows joint positions (n,) valid at rest. If not, they may be valid all the same."""
-    if world.constraints or world.geometry.has_meshes:
-        return bool(are_plainly_valid(world, q[None])[0])
-    (measures,), _ = measure_at_rest(world, q[None], 2 * TOUCHING)
-    return is_plain(*measures)
+def can_rest_at(world: World, q: Floats) -> bool:
+    """Whether the arm can stand at joint positions (n,) within all its limits, clearances and path constraints."""
+    ((room, load, gap),), torques = measure_at_rest(world, q[None], 2 * TOUCHING)
+    if not (room >= 0 and load < 1) or (world.constraints and not keep_constraints(world, q[None], torques)[0]):
+        return False
+    is_clear = gap > TOUCHING and not world.geometry.has_meshes
+    return is_clear or not world.too_close(q, world.collision_data.clearances)
 
 
 def are_plainly_valid(world: World, q: Floats) -> Flags:
@@ -125,6 +126,21 @@ def are_plainly_valid(world: World, q: Floats) -> Flags:
     measures, torques = measure_at_rest(world, q, 2 * TOUCHING)
     are_valid: Flags = np.array([is_plain(*row) for row in measures], bool)
     are_valid &= ~world.are_enclosed(q) & keep_constraints(world, q, torques)
+    return are_valid
+
+
+def are_plainly_passable(world: World, q: Floats, velocity: Floats) -> Flags:
+    """Flags (K,) for the joint positions (K, n) at which a quick test shows that `check_start` passes a velocity (n,)."""
+    limits = world.limits
+    if world.constraints or world.robot.has_locked_joints or (np.abs(velocity) > limits.velocity).any():
+        return np.zeros(len(q), bool)
+    stops = q + velocity * np.abs(velocity) / (2 * limits.acceleration)
+    are_valid: Flags = ((limits.lower <= stops) & (stops <= limits.upper)).all(axis=1) & are_plainly_valid(world, q)
+    torques = world.mechanism.torques_at(np.array([q, 0 * q + velocity, 0 * q]))
+    needed = np.abs(torques) + np.abs(world.settings.actuators.damping * velocity)
+    are_valid &= (needed < world.holding_limit).all(axis=1)
+    margins = world.tracking_margin.lengths + TOUCHING
+    are_valid &= (world.spare_gaps(q, margins.max(initial=0.0) + TOUCHING) > margins).all(axis=1)
     return are_valid
 
 

@@ -295,6 +295,13 @@ def next_close_leaf(
 
 
 @routine
+def are_spheres_within(data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float) -> bool:
+    """Whether any of a body's covering spheres is nearer to another geometry than `cutoff` [m], in any lane."""
+    other_from_body = geometry_pair_frame(data, frames, geometry_pair)
+    return next_close_leaf(data, geometry_pair, other_from_body, data.roots[geometry_pair[0]], cutoff)[0] != DONE
+
+
+@routine
 def geometry_pair_gap(data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float) -> float:
     """The signed distance [m] from a body's covering spheres to another geometry, capped at `cutoff`."""
     other_from_body = geometry_pair_frame(data, frames, geometry_pair)

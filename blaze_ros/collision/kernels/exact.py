@@ -17,6 +17,7 @@ from blaze_ros.collision.kernels.distances import (
     VOXELS,
     CollisionData,
     GeometryPair,
+    are_spheres_within,
     geometry_pair_gap,
     next_near,
 )
@@ -195,11 +196,17 @@ def exact_gap(
 
     A body's spheres, its hull and its convex pieces each contain it, so the largest of their three bounds is returned.
     """
-    gap = geometry_pair_gap(placement.data, placement.frames, geometry_pair, cutoff + uncertainty[1]) - uncertainty[1]
+    data = placement.data
+    frames = placement.frames
+    margin = uncertainty[1]
+    # Against a tree of parts, the spheres are the quicker test. Otherwise the hull is, and mostly the tighter too.
+    if data.kinds[geometry_pair[1]] <= MESH and not are_spheres_within(data, frames, geometry_pair, cutoff + margin):
+        return cutoff
     whole = placement.hulls.first_hulls[geometry_pair[0]]
     end = placement.hulls.first_hulls[geometry_pair[0] + 1]
-    if gap < cutoff - 1e-12:
-        gap = max(gap, _hull_gap(placement, geometry_pair, whole, uncertainty, cutoff))
+    gap = _hull_gap(placement, geometry_pair, whole, uncertainty, cutoff)
+    if gap < cutoff - 1e-12 and not are_spheres_within(data, frames, geometry_pair, gap + margin):
+        gap = geometry_pair_gap(data, frames, geometry_pair, cutoff + margin) - margin
     if gap < cutoff - 1e-12 and end > whole + 1:
         by_pieces = cutoff
         for piece in range(whole + 1, end):

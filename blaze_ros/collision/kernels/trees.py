@@ -31,7 +31,7 @@ def _enclose(leaves: Floats, out: Floats) -> None:
     """A small sphere around the leaves, by ever shorter steps towards the farthest one."""
     centre = load(leaves, 0)
     out[3] = np.inf
-    for step in range(REFINEMENTS):
+    for step in range(min(REFINEMENTS, 3 * len(leaves) - 2)):
         radius, farthest = _farthest(leaves, centre)
         if radius < out[3]:
             out[0] = centre[0]

@@ -1,7 +1,6 @@
 """Finding joint positions that meet a goal, are collision-free, and can be held against gravity."""
 
 import contextlib
-import operator
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -11,9 +10,10 @@ from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_goal, is_plainly_valid, is_within_reach
+from blaze_ros.planning.endpoints import can_rest_at, check_goal, is_within_reach
 from blaze_ros.planning.ik.goal_region import GoalRegion, first_fractions, short_way
-from blaze_ros.planning.ik.ranking import Solution, ranked_solutions
+from blaze_ros.planning.ik.ranking import BY_RANK, Solution, ranked_solutions
+from blaze_ros.planning.kernels.states import largest_differences
 from blaze_ros.planning.problem import Goal, LinkTarget, MotionProblem
 from blaze_ros.planning.result import NoPlan, Status
 
@@ -25,8 +25,6 @@ MAX_FAILURES = 3  # among the best-ranked solutions of a round
 DISTINCT = 0.3  # rad between two solutions that are both kept
 DIVERSE_DISTANCES = (2.0, 1.0, 0.5, DISTINCT)  # rad, likewise
 DIVERSE_GUESSES = 192
-
-_RANK = operator.attrgetter("rank")
 
 
 class GoalFinder:
@@ -81,7 +79,7 @@ class GoalFinder:
                 failures.append(failure)
         if not found:
             raise failures[0]
-        return self._positions(sorted(found, key=_RANK))
+        return self._positions(sorted(found, key=BY_RANK))
 
     def more(self) -> Floats:
         """Further inverse kinematics solutions (G, n), from new random guesses, for goals that have many."""
@@ -95,7 +93,7 @@ class GoalFinder:
         """The best few (G, n) of some sets of valid solutions (any, n), no two of them alike."""
         q = np.vstack(known)
         found = [one for region in self._open for one in self._ranked(region, q[region.are_met(q)])]
-        return self._positions(self._best(sorted(found, key=_RANK))) if found else known[0]
+        return self._positions(self._best(sorted(found, key=BY_RANK))) if found else known[0]
 
     def diverse(self, known: Floats) -> Iterator[Floats]:
         """Further valid joint positions (n,) that meet a goal, those that differ most from `known` (G, n) first."""
@@ -103,7 +101,7 @@ class GoalFinder:
         for region in self._open:
             q, _ = region.solve(region.guesses(self._fractions(DIVERSE_GUESSES), near_start=False))
             found += self._ranked(region, q)
-        ranked = self._positions(sorted(found, key=_RANK))
+        ranked = self._positions(sorted(found, key=BY_RANK))
         distances = np.abs(ranked[:, None] - known).max(axis=2).min(axis=1)
         for apart in DIVERSE_DISTANCES:
             while (distances > apart).any():
@@ -131,13 +129,13 @@ class GoalFinder:
         return min((self._ranked(region, q[None].copy())[0].faults for region in solving), default=0.0)
 
     def _plain_joints(self, goal: Goal) -> Floats | None:
-        """The joint positions (1, n) of a goal that gives them all, if a quick test shows them valid."""
+        """The joint positions (1, n) of a goal that gives them all, if they are valid with nothing excused."""
         world = self._world
         has_own_limits = world.settings is not self._problem.settings  # widened for the start
         if goal.target or goal.leaves_a_choice or has_own_limits or world.robot.has_locked_joints:
             return None
         q = short_way(world, self._start, goal.joints[None])
-        return q if is_plainly_valid(world, q[0]) and self._is_within_reach(q[0]) else None
+        return q if can_rest_at(world, q[0]) and self._is_within_reach(q[0]) else None
 
     def _solve(self, region: GoalRegion, rounds: tuple[int, ...], near_start: bool = True) -> list[Solution]:
         goal = region.goal
@@ -163,7 +161,7 @@ class GoalFinder:
             least_bad += ranked[:1]
         if not least_bad:
             raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
-        best = least_bad[0] if goal.target is None else min(least_bad, key=_RANK)
+        best = least_bad[0] if goal.target is None else min(least_bad, key=BY_RANK)
         self._check(best.q, may_rest=True)
         return [best]
 
@@ -191,14 +189,13 @@ class GoalFinder:
         return clear if clear or not self._world.scene.attached else self._first_valid(ranked, may_rest=True)
 
     def _first_valid(self, ranked: list[Solution], *, may_rest: bool) -> list[Solution]:
-        q = self._positions(ranked)
-        are_alike = (np.abs(q[:, None] - q).max(axis=2) <= DISTINCT).tolist()
+        differences = largest_differences(self._positions(ranked))
         kept: list[int] = []
         failures = 0
         for index, solution in enumerate(ranked):
             if len(kept) == MAX_SOLUTIONS or failures == MAX_FAILURES:
                 break
-            if any(map(are_alike[index].__getitem__, kept)):
+            if any(differences.item(index, other) <= DISTINCT for other in kept):
                 continue
             if solution.is_plainly_valid and self._is_within_reach(solution.q):
                 kept.append(index)

@@ -1,5 +1,6 @@
 """Ranking the joint positions that meet a goal: by the time to get there, the posture, and the room round the arm."""
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ CRAMPED_COST = 0.5  # with no margin from an obstacle at all
 OVERLOAD_COST = 100.0  # for each whole torque limit beyond HOLDING_LOAD
 CONTACT_COST = 100.0  # and as much for breaking a constraint
 AT_START = 1e-4  # s; a solution that is reached sooner comes first
+
+BY_RANK = operator.attrgetter("rank")
 
 _NO_PREFERENCE = np.empty(0)
 
@@ -59,11 +62,12 @@ def ranked_solutions(
     q, costs = rate_postures(tuple(world.mechanism.chain), tuple(goal), tuple(task), q, descents)
     measures, torques = measure_at_rest(world, q, COLLISION_BAND)
     are_kept = keep_constraints(world, q, torques).tolist() if world.constraints else [True] * len(q)
+    has_meshes = world.geometry.has_meshes
     solutions = []
     for row, (time, faults), (room, load, gap), is_kept in zip(q, costs.tolist(), measures, are_kept, strict=True):
         lacking = 1 - min(gap / COLLISION_BAND, 1.0)
         rank = time + faults + CRAMPED_COST * lacking**2 + OVERLOAD_COST * max(load - HOLDING_LOAD, 0.0)
         rank += CONTACT_COST * ((lacking > 2) + (not is_kept))  # the spheres stick out by less than a band
-        is_valid = is_kept and is_plain(room, load, gap) and not world.geometry.has_meshes
+        is_valid = is_kept and is_plain(room, load, gap) and not has_meshes
         solutions.append(Solution(row, -1.0 if time < AT_START else rank, faults, is_valid))
-    return sorted(solutions, key=lambda solution: solution.rank)
+    return sorted(solutions, key=BY_RANK)

@@ -38,34 +38,49 @@ TIGHT_ANGLE = 0.011  # rad
 USED = 0.8  # the fraction of a wider tolerance that a goal may use; the rest is for the controller
 PATH_BAND = 0.1  # of a path constraint's tolerance
 MAX_BAND = 0.01  # m or rad
+FREE_ANGLE = 3.14  # rad; from this tolerance on, an angle is free
+
+_IDENTITIES = as_frames(np.array([np.eye(4)] * 4))
 
 
 def free_task(joints: int) -> PoseTask:
     """An inverse kinematics task with infinite tolerances, which any joint positions meet."""
-    unbounded = np.full(joints, np.inf)
-    poses = as_frames(np.array([np.eye(4)] * 4))
-    return PoseTask(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
+    return _task(joints, 0, _IDENTITIES.copy(), [math.inf] * 6, euler=False)
 
 
-def exact_task(tree: KinematicTree, target: LinkTarget) -> PoseTask:
-    """A link's target as an inverse kinematics task, with its full tolerances and no bounds on the joints."""
+def _task(joints: int, frame: int, poses: Floats, widths: list[float], *, euler: bool) -> PoseTask:
+    tolerances = np.array([[-width for width in widths], widths])
+    lower, upper = np.array([[-math.inf] * joints, [math.inf] * joints])
+    return PoseTask(frame, poses, AXES, np.zeros((1, 3)), euler, tolerances, lower, upper)
+
+
+def exact_task(tree: KinematicTree, target: LinkTarget, *, least_angle: float = 0.0) -> PoseTask:
+    """A link's target as an inverse kinematics task, with its full tolerances and no bounds on the joints.
+
+    An angle's tolerance of up to `least_angle` [rad] becomes 0.
+    """
     frame, link_pose = tree.locate_link(target.link)
-    poses = np.array([link_pose, *[np.eye(4)] * 3])
-    widths = np.full(6, np.inf)
-    poses[TOOL, :3, 3] += link_pose[:3, :3] @ target.offset
-    poses[TOOL, :3, :3] = link_pose[:3, :3] @ target.turn
-    task = free_task(len(tree.chain.parents))._replace(frame=frame)
+    axes = link_pose[:3, :3].T  # as rows, like those of the task's frames
+    poses = _IDENTITIES.copy()
+    poses[TOOL, :3] = target.turn.T.dot(axes)
+    poses[TOOL, 3] = link_pose[:3, 3] + target.offset.dot(axes)
+    widths = [math.inf] * 6
+    euler = False
     if target.position is not None:
-        poses[REGION, :3, 3] = target.position
-        widths[:3] = 0.0
+        poses[REGION, 3] = target.position
+        widths[:3] = 0.0, 0.0, 0.0
     if target.rotation is not None:
-        poses[TARGET, :3, :3] = target.rotation
-        widths[3:] = np.where(target.angles < 3.14, target.angles, np.inf)
-        poses[ANGLE_AXES, :3, :3] = target.rotation if target.angle_axes is None else target.angle_axes
-        task = task._replace(euler=target.angle_axes is None and bool(target.angles.any()))
-    tolerances = np.array([-widths, widths])
+        poses[TARGET, :3] = target.rotation.T
+        poses[ANGLE_AXES, :3] = (target.rotation if target.angle_axes is None else target.angle_axes).T
+        widths[3:] = [
+            0.0 if angle <= least_angle else angle if angle < FREE_ANGLE else math.inf
+            for angle in target.angles.tolist()
+        ]
+        euler = target.angle_axes is None and any(widths[3:])
+    task = _task(len(tree.chain.parents), frame, poses, widths, euler=euler)
+    tolerances = task.tolerances
     if target.region is not None:
-        poses[REGION] = target.region.pose
+        poses[REGION] = as_frames(target.region.pose)
         shape = target.region.shape
         if not isinstance(shape, Box | Sphere | Cylinder):
             raise BlazeError("a region is a box, a sphere or a cylinder")
@@ -75,14 +90,15 @@ def exact_task(tree: KinematicTree, target: LinkTarget) -> PoseTask:
         else:
             task = task._replace(region=KINDS[type(shape)])
             tolerances[:, 0] = -np.inf, 0.0  # of the signed distance: anywhere inside will do
-    return task._replace(poses=as_frames(poses), tolerances=tolerances)
+    return task
 
 
 @lru_cache(maxsize=8)
 def goal_task(tree: KinematicTree, target: LinkTarget) -> PoseTask:
     """A link's target as an inverse kinematics task that uses 80 % of each wide tolerance, and none of a tight one."""
-    target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
-    task = exact_task(tree, target)
+    task = exact_task(tree, target, least_angle=TIGHT_ANGLE)
+    if target.region is None:
+        return task._replace(tolerances=USED * task.tolerances)
     if task.region != AXES and task.size.max() <= TIGHT_LENGTH:
         task = task._replace(region=AXES)
         task.tolerances[:, :3] = 0.0

@@ -86,3 +86,14 @@ def resting_measures(limit_fields: JointLimitsFields, q: Floats2, torques: Float
         measures[k, 1] = load
         measures[k, 2] = gap
     return measures
+
+
+@kernel
+def largest_differences(q: Floats2) -> Floats:
+    """The largest difference (G, G) of any joint, between each two of some joint positions (G, n)."""
+    differences = np.zeros((len(q), len(q)))
+    for first in range(len(q)):
+        for second in range(len(q)):
+            for j in range(q.shape[1]):
+                differences[first, second] = max(differences[first, second], abs(q[first, j] - q[second, j]))
+    return differences

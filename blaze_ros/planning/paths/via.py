@@ -12,7 +12,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start
+from blaze_ros.planning.endpoints import are_plainly_passable, check_start
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.problem import Goal, MotionProblem, StartState, at_rest
 from blaze_ros.planning.result import NoPlan, Status
@@ -109,9 +109,10 @@ def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
     if is_near_contact(world, q) or resting_exemptions(world, q):
         return False  # these are exempt only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
+    runway = q + np.outer(RUNWAY * braking, velocity)
     try:
-        for fraction in RUNWAY:
-            check_start(world, StartState(q + fraction * braking * velocity, OVERSPEED * velocity))
+        for position in runway[~are_plainly_passable(world, runway, OVERSPEED * velocity)]:
+            check_start(world, StartState(position, OVERSPEED * velocity))
     except NoPlan:
         return False
     return True

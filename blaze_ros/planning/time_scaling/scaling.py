@@ -18,6 +18,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.time_scaling.kernels.gap_speeds import TrackingMargins, allowed_speed_factors
 from blaze_ros.planning.time_scaling.kernels.profile import SampledPath
 from blaze_ros.planning.time_scaling.kernels.timing import HELD_SPANS, TimingLimits, quickest_timing
+from blaze_ros.planning.time_scaling.kernels.torques import probing_states, torque_fractions
 from blaze_ros.planning.time_scaling.uniform import trajectory_of
 
 # The fraction of each limit that the samples may use. Between them, a motion needs a little more.
@@ -75,7 +76,8 @@ class TimeScaling:
     def __post_init__(self) -> None:
         states = self.path.states
         if self.world.scene.attached:
-            self.world = with_resting(self.world, [states[0, :, end] for end in (0, -1) if not states[1, :, end].any()])
+            stops = [states[0, :, end] for end in (0, -1) if not np.count_nonzero(states[1, :, end])]
+            self.world = with_resting(self.world, stops)
         self._use = dict(FIRST_USE)
         self.sample_times = np.zeros(states.shape[2])
         self._gap_ceilings = self._survey()
@@ -201,18 +203,7 @@ class TimeScaling:
 
     def _torque_fractions(self) -> Floats:
         """The `torques` of `ProfileBounds`."""
-        q, v, a = self.path.states[:3]
-        still = np.zeros_like(q)
-        torques = self.world.mechanism.torques
-        at_rest = torques(q, still, still)
-        by_x = torques(q, v, a) - at_rest
-        by_slope = torques(q, still, v / 2) - at_rest
-        kinds = []
-        for name, (limit, actuators) in self.world.torque_limits.items():
-            inertia = actuators.inertia[:, None]
-            parts = np.array([at_rest, actuators.damping[:, None] * v, by_x + inertia * a, by_slope + inertia * v / 2])
-            whole = (limit - actuators.friction)[:, None]
-            reserve = (1 - self._use[name]) * limit[:, None]
-            # Where holding still takes nearly all, the reserve must leave some for the motion.
-            kinds.append(parts / (whole - np.minimum(reserve, np.abs(whole - np.abs(at_rest)) / 2)))
-        return np.concatenate(kinds, axis=1)
+        states = self.path.states
+        torques = self.world.mechanism.torques_at(probing_states(states))
+        uses = self._use["torque"], self._use["commanded torque"]
+        return torque_fractions(tuple(self.world.joint_limits), *uses, states, torques)

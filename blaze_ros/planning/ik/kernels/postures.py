@@ -275,8 +275,8 @@ def rate_postures(
 ) -> tuple[Floats, Floats]:
     """Postures (C, n) that meet a goal, and the TIME and the FAULTS of each one's cost (C, 2) [s].
 
-    They are the given postures q (G, n) with their continuous joints on the short way, and then those through which
-    the first few of them descend, while they keep to the task.
+    They are the given postures q (G, n) with their continuous joints on the short way, and then up to two to which
+    each of the first few descends, while it keeps to the task.
     """
     chain = Chain(*chain_fields)
     goal = PostureGoal(*goal_fields)
@@ -296,7 +296,12 @@ def rate_postures(
     for g in range(min(descents, len(q))):
         for j in range(n):
             found[count, j] = found[g, j]
-        count += _descend(chain, task, goal, scratch, batch, directions, found[count:])
+        steps = _descend(chain, task, goal, scratch, batch, directions, found[count:]) - 1
+        # The end of a descent may be in collision, so its middle is kept too.
+        for kept in range(min(steps, 2)):
+            for j in range(n):
+                found[count + kept, j] = found[count + (steps if kept else (steps + 1) // 2), j]
+        count += min(max(steps, 0), 2)
     for g in range(len(q), count):
         take_short_way(goal.table, goal.continuous, goal.start, found[g])
     costs = np.empty((count, 2))

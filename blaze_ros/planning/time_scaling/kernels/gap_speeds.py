@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.kernels.distances import DONE, CollisionData, geometry_pair_frame, next_close_leaf, next_near
+from blaze_ros.collision.kernels.distances import DONE, CollisionData, are_spheres_within, next_near
 from blaze_ros.collision.kernels.exact import NO_UNCERTAINTY, PlacedGeometry, exact_gap
 from blaze_ros.dynamics.kernels.kinematics import place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
@@ -37,9 +37,7 @@ def _is_near(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> b
         other, cursor = next_near(data, frames, pair, cursor, cutoff)
         if other == DONE:
             return False
-        geometry_pair = data.pairs[pair, 0], other
-        other_from_body = geometry_pair_frame(data, frames, geometry_pair)
-        if next_close_leaf(data, geometry_pair, other_from_body, data.roots[geometry_pair[0]], cutoff)[0] != DONE:
+        if are_spheres_within(data, frames, (data.pairs[pair, 0], other), cutoff):
             return True
 
 
