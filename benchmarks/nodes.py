@@ -3,46 +3,99 @@
 scripts/run python benchmarks/nodes.py
 """
 
+import multiprocessing
 import os
 import time
+import timeit
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pinocchio as pin
+import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from moveit_msgs.action import MoveGroup
+from rclpy.action import ActionServer
+from rclpy.action.server import ServerGoalHandle
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import String
 
 from blaze_ros import Problem, load_problem, plan
 from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.formats.files import package_file
 from blaze_ros.formats.models import defaults_of, keys_of
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.system import describe
 from blaze_ros.problem_files.settings_keys import SettingsKeys
 from blaze_ros.ros.client.motions import request_for
-from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.planner import PLANNER_TOPIC, Client
 from blaze_ros.ros.client.scenes import whole_scene
+from blaze_ros.ros.node_executor import RESULT_LIFETIME
 
-ROUNDS = 30
+ROUNDS = 20
 BUSY_TIME = 10.0  # s
 
 
-def goal_overhead(client: Client, problem: Problem, pause: float) -> None:
+def yardstick() -> float:
+    """The seconds for one call of Pinocchio's RNEA derivatives for the Gen3."""
+    model = load_robot("gen3").urdf.model
+    data = model.createData()
+    q = pin.neutral(model)
+    v = np.full(model.nv, 0.5)
+    return min(timeit.repeat(lambda: pin.computeRNEADerivatives(model, data, q, v, v), number=200, repeat=5)) / 200
+
+
+def serve_bare(namespace: str, result: bytes) -> None:
+    """Serve move_action with rclpy alone, and with the same answer to every goal."""
+    answer = deserialize_message(result, MoveGroup.Result)
+
+    def execute(handle: ServerGoalHandle) -> MoveGroup.Result:
+        handle.succeed()
+        return answer
+
+    rclpy.init()
+    node = rclpy.create_node("bare", namespace=namespace)
+    ActionServer(node, MoveGroup, "move_action", execute, result_timeout=RESULT_LIFETIME)
+    node.create_publisher(*PLANNER_TOPIC).publish(String())
+    rclpy.spin(node)
+
+
+def goal_overhead(client: Client, bare: Client, problem: Problem, pause: float) -> None:
     """Every status message lists the goals of the last 10 s, so a goal costs more the sooner it follows the last."""
-    times = []
-    for _ in range(ROUNDS):
-        client.pause(pause)
+    request = request_for(problem)
+
+    def seconds(call: Callable[[], bool]) -> float:
+        client.pause(pause)  # so that each begins on a core that has idled alike
         began = time.perf_counter()
-        answer = client.move(request_for(problem), plan_only=True)
-        elapsed = time.perf_counter() - began
-        client.pause(pause)  # so that the library also begins on a core that has idled
-        result = plan(problem)
-        times.append((elapsed, answer.planning_time, result.planning_time))
-        if answer.error_code.val != 1 or not result.success:
-            raise SystemExit(answer.error_code.message)
-    over_ros, in_node, direct = 1000 * np.median(times, axis=0)
-    print(f"goal over ROS, with pauses of {pause:g} s: {over_ros:.1f} ms, of which {in_node:.1f} ms planning;", end=" ")
-    print(f"{over_ros / direct:.2f} times the library call, or {over_ros - direct:.1f} ms more")
+        if not call():
+            raise SystemExit("there is no plan")
+        return time.perf_counter() - began
+
+    calls = (
+        lambda: client.move(request, plan_only=True).error_code.val == 1,
+        lambda: bare.move(request, plan_only=True).error_code.val == 1,
+        lambda: plan(problem).success,
+    )
+    times = [[*map(seconds, calls), yardstick()] for _ in range(ROUNDS)]
+    over_ros, by_rclpy, direct, unit = np.median(times, axis=0)
+    print(f"with pauses of {pause:g} s, in yardsticks of {1e6 * unit:.2f} µs: the library plans in {direct / unit:.0f};", end=" ")
+    print(f"a goal takes {(over_ros - direct) / unit:.0f} more; a server that does nothing takes {by_rclpy / unit:.0f}")
+
+
+def goal_overheads(client: Client, problem: Problem, namespace: str) -> None:
+    result = serialize_message(client.move(request_for(problem), plan_only=True))
+    server = multiprocessing.get_context("spawn").Process(target=serve_bare, args=(namespace, result))
+    server.start()
+    try:
+        with Client(namespace) as bare:
+            bare.move(request_for(problem), plan_only=True)
+            for pause in (0.2, 0.0):
+                goal_overhead(client, bare, problem, pause)
+    finally:
+        server.kill()
 
 
 def loop_under_load(client: Client, problem: Problem) -> None:
@@ -82,8 +135,7 @@ def main() -> None:
             client.apply(whole_scene(problem.scene, problem.robot.urdf.base_link))
             client.move(request_for(problem), plan_only=True)
             if priority:
-                for pause in (0.4, 0.0):
-                    goal_overhead(client, problem, pause)
+                goal_overheads(client, problem, f"{namespace}_bare")
                 cancel_time(client, replace(problem, cost="effort"))
             loop_under_load(client, problem)
 

@@ -50,6 +50,12 @@
     # Seeds the random choices. The same request, scene and seed give the same plan.
     seed: 0
 
+    # How long to look for a better motion after the first has been found [s], within the time budget.
+    improve_for: 0.0
+
+    # The joint positions [rad] or the named pose that a pose goal should end near. Joints may be left out.
+    # preferred_posture: home
+
     # The error of any joint at which the controller is told to stop [rad], or 0 for none. The certified tracking_error
     # is watched whatever this is.
     path_tolerance: 0.02

@@ -72,7 +72,7 @@ class Improvement:
         seed = self._problem.settings.seed + 1 + search
         rrt = RrtConnect(self._world, start, goal[None], attempt, seed, budget, CollisionApproximation())
         if (path := rrt.find()) is not None:
-            yield Seed("RRT-Connect", path, 1)
+            yield Seed("RRT-Connect", path, 1 + search // 2 % 2)
 
     def _promising(self, goals: Floats) -> Floats:
         """The goals that the joints could reach soon enough to beat the best answer, or else the first."""

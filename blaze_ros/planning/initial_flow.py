@@ -15,8 +15,8 @@ from blaze_ros.model.state_functions import LinkConstraint
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.initial_curve import PathMeasures, Seed, first_curve
 
-DEGREES = (16, 22, 30, 40)  # by the seed's complexity
-FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
+DEGREES = (16, 19, 22, 30, 40)  # by the seed's complexity
+FREE_COEFFICIENTS = (8, 8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
 IMMOVABLE = 1e30  # the metric of a held joint, whose steps are then lost in rounding
 MAX_SEED_DURATION = 1000.0  # s
 SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints

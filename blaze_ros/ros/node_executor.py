@@ -1,5 +1,7 @@
 """The runtime's executor for a node. All ROS calls are coroutines on one thread; only mathematics goes to workers."""
 
+import contextlib
+from collections import deque
 from collections.abc import Awaitable, Callable, Collection
 from typing import Any, TypeVar
 
@@ -41,7 +43,7 @@ class NodeExecutor(Executor):
         self.log = self.node.get_logger()
         self.waiting_group = ReentrantCallbackGroup()
         self.exit_code = 0
-        self._suspended: list[Future] = []
+        self._suspended: deque[Future] = deque()
         self._update_clock = poll_clock(self.node)
         self.on_tick.append(self._update_clock)
         self.create_timer(TICK_PERIOD, self._tick)
@@ -116,14 +118,24 @@ class NodeExecutor(Executor):
             self.exit_code = exit_code
             self.shutdown.cancel(cause)
 
+    def wake(self, *_: object) -> None:
+        """Make every waiting coroutine test its condition again. Any thread may call this.
+
+        Those that are suspended are resumed at once, since each turn of rclpy's executor takes a millisecond. The
+        queued call is for one that is just about to suspend.
+        """
+        self._resume_all()
+        super().wake()
+
     def _suspend(self) -> Future:
-        self._suspended.append(Future(executor=self.rclpy_executor))
-        return self._suspended[-1]
+        future = Future(executor=self.rclpy_executor)
+        self._suspended.append(future)
+        return future
 
     def _resume_all(self) -> None:
-        suspended = self._suspended
-        self._suspended = []
-        for future in suspended:
-            future.set_result(None)
-        if suspended:
+        count = len(self._suspended)
+        with contextlib.suppress(IndexError):  # another thread is resuming them too
+            for _ in range(count):
+                self._suspended.popleft().set_result(None)
+        if count:
             self.rclpy_executor.wake()

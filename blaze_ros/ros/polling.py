@@ -53,7 +53,8 @@ def mute_publishers(node: Node) -> None:
     """Disable the QoS event handlers of a node's publishers, which slow each wait. Subscribers warn anyway."""
     for publisher in node.publishers:
         for handler in publisher.event_handlers:
-            handler.callback_group = _Unattended()
+            if handler in node.waitables:
+                node.remove_waitable(handler)
 
 
 def take_all(subscription: Subscription) -> list[tuple[Any, MessageInfo]]:

@@ -42,7 +42,7 @@ def _complexity(path: Floats) -> int:
     """A guess that turns back needs a higher degree."""
     moves = np.diff(path, axis=0).T
     reversals = max(np.count_nonzero(np.diff(np.sign(joint[np.abs(joint) > STILL]))) for joint in moves)
-    return int(reversals + 3) // 4
+    return 1 + int(reversals + 3) // 4 if reversals else 0
 
 
 def ending_at(guess: Seed, problem: MotionProblem, goals: Floats) -> Seed:
