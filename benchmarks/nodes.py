@@ -39,7 +39,7 @@ ROUNDS = 20
 BUSY_TIME = 10.0  # s
 
 
-def yardstick() -> float:
+def rnea_call() -> float:
     """The seconds for one call of Pinocchio's RNEA derivatives for the Gen3."""
     model = load_robot("gen3").urdf.model
     data = model.createData()
@@ -79,9 +79,12 @@ def goal_overhead(client: Client, bare: Client, problem: Problem, pause: float) 
         lambda: bare.move(request, plan_only=True).error_code.val == 1,
         lambda: plan(problem).success,
     )
-    times = [[*map(seconds, calls), yardstick()] for _ in range(ROUNDS)]
+    times = [[*map(seconds, calls), rnea_call()] for _ in range(ROUNDS)]
     over_ros, by_rclpy, direct, unit = np.median(times, axis=0)
-    print(f"with pauses of {pause:g} s, in yardsticks of {1e6 * unit:.2f} µs: the library plans in {direct / unit:.0f};", end=" ")
+    print(
+        f"with pauses of {pause:g} s, in yardsticks of {1e6 * unit:.2f} µs: the library plans in {direct / unit:.0f};",
+        end=" ",
+    )
     print(f"a goal takes {(over_ros - direct) / unit:.0f} more; a server that does nothing takes {by_rclpy / unit:.0f}")
 
 

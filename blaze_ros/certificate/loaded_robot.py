@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.faults import LIMITS, Violation
-from blaze_ros.dynamics.kernels.joint_limits import joint_limits
+from blaze_ros.dynamics.limit_table import joint_limits
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.faults import Fault

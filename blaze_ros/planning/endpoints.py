@@ -130,7 +130,7 @@ def are_plainly_valid(world: World, q: Floats) -> Flags:
 
 
 def are_plainly_passable(world: World, q: Floats, velocity: Floats) -> Flags:
-    """Flags (K,) for the joint positions (K, n) at which a quick test shows that `check_start` passes a velocity (n,)."""
+    """Flags (K,) for the joint positions (K, n) that a quick test shows valid as starts with a velocity (n,)."""
     limits = world.limits
     if world.constraints or world.robot.has_locked_joints or (np.abs(velocity) > limits.velocity).any():
         return np.zeros(len(q), bool)

@@ -35,10 +35,10 @@ def test_the_list_of_commands_needs_no_ros_and_no_drawing_library():
 def test_only_missing_kernels_are_compiled_and_only_if_the_nodes_can_have_them(monkeypatch, is_writable):
     compiled = []
     monkeypatch.setattr(kernel_cache, "prepare_kernels", compiled.extend)
-    monkeypatch.setattr(kernel_cache, "is_cached", lambda kernel: kernel.__name__ != "grow")
+    monkeypatch.setattr(kernel_cache, "is_cached", lambda kernel: kernel.__name__ != "search_path")
     monkeypatch.setattr(kernel_cache, "is_writable", lambda: is_writable)
     kernel_cache.fill_kernel_cache()
-    assert [kernel.__name__ for kernel in compiled] == (["grow"] if is_writable else [])
+    assert [kernel.__name__ for kernel in compiled] == (["search_path"] if is_writable else [])
 
 
 def test_blaze_up_has_compiled_every_kernel_before_it_starts_a_node(monkeypatch):

@@ -30,10 +30,7 @@ def test_the_search_slides_out_of_a_deep_cubby_within_a_few_batches():
     for seed in range(5):
         budget = CountedBudget(np.inf)
         ends = np.array([2.0, *DOWN[1:]]), np.array([REACHING])
-        assert (
-            RrtConnect(world, *ends, 0, seed, budget, CollisionApproximation()).find()
-            is not None
-        )
+        assert RrtConnect(world, *ends, 0, seed, budget, CollisionApproximation()).find() is not None
         assert budget.checks < 8
 
 

@@ -23,7 +23,9 @@ SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}
 
 
 def seed_path(world, seed):
-    return RrtConnect(world, np.array(RIGHT), np.array([LEFT]), 0, seed, Budget(np.inf), CollisionApproximation()).find()
+    return RrtConnect(
+        world, np.array(RIGHT), np.array([LEFT]), 0, seed, Budget(np.inf), CollisionApproximation()
+    ).find()
 
 
 def tilts(problem, motion):

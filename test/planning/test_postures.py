@@ -13,7 +13,12 @@ from blaze_ros.model.angles import wrap
 from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.planning.result import Status
 
-HIGH_WALL = [TABLE, {"id": "wall", "box": [0.5, 0.04, 0.9], "position": [0.5, 0, 0.45]}]
+LOW_ROOM = [
+    TABLE,
+    {"id": "wall", "box": [0.6, 0.1, 0.8], "position": [0.6, 0, 0.4]},
+    {"id": "roof", "box": [2, 2, 0.04], "position": [0, 0, 0.85]},
+]
+SEEDS = range(24)  # of which a few lead the long way round the wall
 
 
 @pytest.fixture(scope="module")
@@ -90,11 +95,9 @@ def test_bad_settings_are_named(settings, message):
 
 
 def test_more_time_buys_the_best_of_other_seeds(counted_steps):
-    durations = [
-        plan(make_problem(obstacles=HIGH_WALL, settings={"seed": seed})).trajectory.duration for seed in range(8)
-    ]
+    durations = [plan(make_problem(obstacles=LOW_ROOM, settings={"seed": seed})).trajectory.duration for seed in SEEDS]
     worst = int(np.argmax(durations))
-    improved = plan(make_problem(obstacles=HIGH_WALL, settings={"seed": worst, "improve_for": 1.5}))
+    improved = plan(make_problem(obstacles=LOW_ROOM, settings={"seed": worst, "improve_for": 1.5}))
     assert durations[worst] > 1.05 * min(durations)
     assert improved.trajectory.duration < 1.03 * min(durations)
     assert 1.5 < improved.planning_time < 1.7
@@ -123,11 +126,11 @@ def test_a_cancel_ends_the_improving(counted_steps):
 
 def test_a_task_shares_the_time_among_its_free_moves(counted_steps):
     def task(seed, seconds):
-        problem = make_problem(obstacles=HIGH_WALL, settings={"seed": seed, "improve_for": seconds})
+        problem = make_problem(obstacles=LOW_ROOM, settings={"seed": seed, "improve_for": seconds})
         there_and_back = [steps.move(problem.goals[0].joints), steps.move(problem.start.position)]
         return blaze_ros.plan_task(blaze_ros.vary(problem, task=there_and_back))
 
-    worst = max(range(4), key=lambda seed: task(seed, 0).duration)
+    worst = max(SEEDS, key=lambda seed: task(seed, 0).duration)
     improved = task(worst, 1.5)
     assert improved.duration < 0.97 * task(worst, 0).duration
     assert improved.planning_time < 2

@@ -251,7 +251,7 @@ def test_the_time_of_an_ik_query_is_capped_and_its_wait_counts(rig, monkeypatch)
     monkeypatch.setattr(queries, "MAX_IK_TIME", 0.2)
     searched = []
     finder = ik_query.GoalFinder
-    monkeypatch.setattr(ik_query, "GoalFinder", lambda *arguments: searched.append(1) or finder(*arguments))
+    monkeypatch.setattr(ik_query, "GoalFinder", lambda *given, **named: searched.append(1) or finder(*given, **named))
     with rig.worker_held():  # so that all of them have arrived before the first two begin
         searches = [rig.ask(srv.GetPositionIK, "compute_ik", ik_request=hopeless_ik(1000)) for _ in range(6)]
         rig.until(lambda: True)

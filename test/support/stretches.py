@@ -8,7 +8,8 @@ import pinocchio as pin
 
 from blaze_ros.certificate.kernels.splines import FRACTION, VALUE
 from blaze_ros.certificate.kernels.torques import bound_torques
-from blaze_ros.dynamics.kernels.joint_limits import TORQUE_KINDS, joint_limits
+from blaze_ros.dynamics.kernels.joint_limits import TORQUE_KINDS
+from blaze_ros.dynamics.limit_table import joint_limits
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.scene.scene import AttachedObject

@@ -102,7 +102,7 @@ class FilePage:
 
     def begin(self) -> None:
         """Load the planner, and show the viewer's first plan, or its check of the trajectory file that was given."""
-        note = "The very first time, that takes under a minute"
+        note = "The very first time, that takes about a minute"
         self._show(PageContent("Loading the planner", BannerStyle.BUSY, note))
         warm_up()
         self._answer()

@@ -2,11 +2,8 @@
 
 from typing import Annotated, NamedTuple
 
-import numpy as np
-
 from blaze_ros.kernels.jit import inlined
 from blaze_ros.kernels.signatures import Floats2, PlainTuple
-from blaze_ros.model.robot.limits import Actuators, Limits
 
 # The table's rows. The limit of a derivative of order p is in row UPPER + p.
 LOWER, UPPER, VELOCITY_LIMIT, ACCELERATION_LIMIT, JERK_LIMIT = range(5)
@@ -34,15 +31,6 @@ class TorqueLimit(NamedTuple):
     inertia: float
     damping: float
     friction: float
-
-
-def joint_limits(limits: Limits, actuators: Actuators, *, must_hold: bool) -> JointLimits:
-    """The limits and the actuators' figures, laid out for the kernels."""
-    rates = limits.velocity, limits.acceleration, limits.jerk
-    drives = actuators.inertia, actuators.damping, actuators.friction
-    table = np.array([limits.lower, limits.upper, *rates, limits.torque, limits.command_torque, *drives], float)
-    limits_command = np.count_nonzero(table[INERTIA:]) or np.count_nonzero(limits.command_torque < limits.torque)
-    return JointLimits(table, bool(limits_command), bool(must_hold))
 
 
 @inlined

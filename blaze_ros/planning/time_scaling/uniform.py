@@ -11,7 +11,7 @@ from blaze_ros.certificate.kernels.splines import FRACTION, bounded_spline, limi
 from blaze_ros.certificate.kernels.torques import ROUNDING
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
-from blaze_ros.dynamics.kernels.joint_limits import joint_limits
+from blaze_ros.dynamics.limit_table import joint_limits
 from blaze_ros.formats.sizes import MAX_DURATION
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Actuators, Limits
