@@ -13,7 +13,7 @@ from blaze_ros.kernels.subroutines import FAST_MATH, KernelCompiler, register_su
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kernel = Any  # numba's dispatcher, which mypy is shown as the function that it was made from
 
-COMPILING = "Compiling the planner's kernels. This happens once, and takes under a minute."
+COMPILING = "Compiling the planner's kernels. This happens once, and takes about a minute."
 KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 

@@ -29,7 +29,6 @@ BATCH = 64  # samples between two checks for a cancel
 WALL_SAMPLES = 64  # nodes of a tree, at which what walls it in is looked for
 WALL_DISTANCE = 0.02  # m
 SWING_EVERY = 5  # one attempt in so many may pass where the arm cannot hold still
-SEEDS = 2**32  # that numba tells apart
 
 
 @dataclass(eq=False)
@@ -84,7 +83,7 @@ class RrtConnect:
         path = np.empty((WAYPOINTS, len(self.start)))
         for batch in range(self._samples // BATCH):
             self.budget.check()
-            if search_path(*model, *search, hash((self.seed, self.attempt, batch)) % SEEDS, BATCH, path):
+            if search_path(*model, *search, hash((self.seed, self.attempt, batch)), BATCH, path):
                 return path
         return None
 

@@ -11,12 +11,13 @@ from blaze_ros.dynamics.kernels.rnea import ROWS, Masses, MassesFields
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3, Ints1, Ints2, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, rounded
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.planning.ik.kernels.inverse_kinematics import IkScratch, new_scratch
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks
 from blaze_ros.planning.kernels.paths import fill_along
 from blaze_ros.planning.kernels.states import TURN
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, fill_holding
+from blaze_ros.planning.seeds.kernels.random_numbers import MODULUS, uniform
 from blaze_ros.planning.seeds.kernels.rrt import RrtTrees, grow
 from blaze_ros.planning.seeds.kernels.shortening import WAYPOINTS, shorten, unwind
 from blaze_ros.planning.seeds.kernels.sliding import NearContacts, new_contacts
@@ -80,7 +81,7 @@ def _set_up(problem: PathProblem, space: FreeSpace, trees: RrtTrees) -> None:
 
 
 @routine
-def _draw_samples(problem: PathProblem, prismatic: Flags, samples: Floats) -> None:
+def _draw_samples(problem: PathProblem, prismatic: Flags, generator: Ints, samples: Floats) -> None:
     """They lie within the limits, and for a joint that turns, within half a turn of the middle of its ends."""
     for j in range(samples.shape[1]):
         first = last = problem.ends[0, j]
@@ -91,7 +92,7 @@ def _draw_samples(problem: PathProblem, prismatic: Flags, samples: Floats) -> No
         low = max(problem.box[0, j], (first + last) / 2 - reach)
         high = min(problem.box[1, j], (first + last) / 2 + reach)
         for s in range(len(samples)):
-            samples[s, j] = low + (high - low) * np.random.random()
+            samples[s, j] = low + (high - low) * uniform(generator)
 
 
 @inlined
@@ -120,12 +121,14 @@ def _join(trees: RrtTrees, from_start: int, from_goal: int, path: Floats) -> Non
 
 
 @routine
-def _tidy(problem: PathProblem, space: FreeSpace, path: Floats, tidied: Floats, scratch: Floats) -> None:
+def _tidy(
+    problem: PathProblem, space: FreeSpace, generator: Ints, path: Floats, tidied: Floats, scratch: Floats
+) -> None:
     """Fill in a path's waypoints, once it is shortened and has lost the whole turns that it does not need."""
     fill_along(path, problem.table, FRACTIONS, scratch)
-    shorten(space, scratch, False, tidied)
+    shorten(space, scratch, False, generator, tidied)
     fill_along(scratch, problem.table, FRACTIONS, tidied)
-    shorten(space, tidied, True, scratch)
+    shorten(space, tidied, True, generator, scratch)
     for joint in range(path.shape[1]):
         if problem.wraps[joint]:
             unwind(space, tidied, joint, scratch)
@@ -140,6 +143,7 @@ class _Scratch(NamedTuple):
     distances: Floats  # (N,)
     samples: Floats  # (S, n)
     waypoints: Floats  # (WAYPOINTS + 2N, n)
+    generator: Ints  # for `uniform`
     ik: IkScratch
     contacts: NearContacts
 
@@ -167,12 +171,12 @@ def _search(
     trees = RrtTrees(nodes, parents, counts, by_joint[2], by_joint[3], problem.box, scratch.distances, scratch.contacts)
     _set_up(problem, space, trees)
     fill_holding(space, problem.holding, problem.ends)
-    _draw_samples(problem, space.chain.prismatic, scratch.samples)
+    _draw_samples(problem, space.chain.prismatic, scratch.generator, scratch.samples)
     from_start, from_goal = grow(space, trees, scratch.samples, by_joint[4:])
     if from_start >= 0:
         path = scratch.waypoints[WAYPOINTS:][: _depth(trees, 0, from_start) + _depth(trees, 1, from_goal) + 1]
         _join(trees, from_start, from_goal, path)
-        _tidy(problem, space, path, tidied, scratch.waypoints[:WAYPOINTS])
+        _tidy(problem, space, scratch.generator, path, tidied, scratch.waypoints[:WAYPOINTS])
     return from_start >= 0
 
 
@@ -199,9 +203,10 @@ def search_path(
         np.empty(capacity),
         np.empty((count, n)),
         np.empty((WAYPOINTS + 2 * capacity, n)),
+        np.empty(1, np.int64),
         new_scratch(n),
         new_contacts(n),
     )
-    np.random.seed(seed)
+    scratch.generator[0] = 1 + seed % (MODULUS - 1)
     model = chain_fields, mass_fields, collision_fields, task_fields
     return _search(model, PathProblem(*problem_fields), tree_fields, scratch, path)

@@ -1,12 +1,11 @@
 """Shortening a collision-free path of evenly spaced waypoints (W, n) by random shortcuts."""
 
-import numpy as np
-
 from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.simd import rounded
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.kernels.states import TURN
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_move, is_free_path
+from blaze_ros.planning.seeds.kernels.random_numbers import uniform
 
 WAYPOINTS = 33
 SHORTCUTS = 60
@@ -16,8 +15,8 @@ ALL_JOINTS = -1
 
 
 @inlined
-def _drawn(lowest: int, highest: int) -> int:
-    return lowest + int((highest - lowest + 1) * np.random.random())
+def _drawn(generator: Ints, lowest: int, highest: int) -> int:
+    return lowest + int((highest - lowest + 1) * uniform(generator))
 
 
 @inlined
@@ -44,15 +43,15 @@ def _try_shortcut(space: FreeSpace, path: Floats, joint: int, trial: Floats) -> 
 
 
 @routine
-def shorten(space: FreeSpace, path: Floats, by_joint: bool, trial: Floats) -> None:
+def shorten(space: FreeSpace, path: Floats, by_joint: bool, generator: Ints, trial: Floats) -> None:
     """Shorten a path in place. `by_joint`, half of the shortcuts straighten a single joint. `trial` is scratch."""
     joints = path.shape[1]
     for _ in range(SHORTCUTS):
-        one = _drawn(-OVERHANG, len(path) - 1 + OVERHANG)
-        other = _drawn(-OVERHANG, len(path) - 1 + OVERHANG)
+        one = _drawn(generator, -OVERHANG, len(path) - 1 + OVERHANG)
+        other = _drawn(generator, -OVERHANG, len(path) - 1 + OVERHANG)
         first = max(min(one, other), 0)
         end = min(max(one, other) + 1, len(path))
-        joint = max(_drawn(-joints, joints - 1), ALL_JOINTS) if by_joint else ALL_JOINTS
+        joint = max(_drawn(generator, -joints, joints - 1), ALL_JOINTS) if by_joint else ALL_JOINTS
         if end > first + 2:
             _try_shortcut(space, path[first:end], joint, trial[first:end])
 
