@@ -55,6 +55,8 @@ def mute_publishers(node: Node) -> None:
         for handler in publisher.event_handlers:
             if handler in node.waitables:
                 node.remove_waitable(handler)
+            handler.destroy()
+        publisher.event_handlers.clear()  # or destroying the node would try to remove them again
 
 
 def take_all(subscription: Subscription) -> list[tuple[Any, MessageInfo]]:

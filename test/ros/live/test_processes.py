@@ -58,6 +58,7 @@ def test_a_planner_that_is_told_to_end_stops_its_motion_first():
         user.expects_exits = True
         user.processes.nodes[PLANNER].terminate()
         assert "SIGTERM" in user.wait(result).result.error_code.message
+        assert user.processes.nodes[PLANNER].wait(20) == 0
         user.assert_holding()
         assert user.position()[0] < 0
 
