@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.faults import LIMITS, Violation
+from blaze_ros.certificate.uncertain_loads import for_all_masses
 from blaze_ros.dynamics.limit_table import joint_limits
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats, dense
@@ -45,10 +46,10 @@ class LoadedRobot:
     ) -> None:
         self.robot = robot
         self.settings = settings
-        self.constraints = constraints
         self.limits: Limits = settings.limits
         self.joint_limits = joint_limits(settings.limits, settings.actuators, must_hold=settings.must_hold)
         self.mechanism = Mechanism(robot.urdf, settings.gravity, carried)
+        self.constraints = [for_all_masses(constraint, self.mechanism) for constraint in constraints]
 
     @cached_property
     def torque_limits(self) -> dict[str, TorqueBound]:

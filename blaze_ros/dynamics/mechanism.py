@@ -128,3 +128,8 @@ class Mechanism:
     def torques_at(self, states: Floats) -> Floats:
         """The same torques (K, n) for q, v and a (3, K, n), or for q alone (1, K, n) at rest, given in C order."""
         return inverse_dynamics(tuple(self.chain), tuple(self.masses), states)
+
+    def uncertain_torques(self, states: Floats) -> Floats:
+        """The part (U, K, n) of `torques_at` that is lost if one of the U uncertain objects has its least mass."""
+        masses = (self.masses._replace(bodies=bodies) for bodies in self.uncertain_bodies)
+        return np.array([inverse_dynamics(tuple(self.chain), tuple(part), states) for part in masses])

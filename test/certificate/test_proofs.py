@@ -8,7 +8,7 @@ import pytest
 from support.problems import DOWN, changed, make_problem, world_of
 from support.stretches import densely, proved_and_true_torques
 
-from blaze_ros import Trajectory
+from blaze_ros import Constraint, Trajectory
 from blaze_ros.certificate import constraint_checks
 from blaze_ros.certificate.certificate import Measures, certify
 from blaze_ros.certificate.faults import Violation
@@ -128,3 +128,18 @@ def test_leaving_a_region_between_two_samples_is_refused():
 
     assert within(x.max() - 1e-6).kind is Violation.PATH_CONSTRAINT
     assert isinstance(within(x.max() + 1e-6), Measures)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_constraint_of_ones_own_holds_for_both_ends_of_a_mass_interval(sign):
+    """The heavy end breaks a bound on the shoulder from one side, and the light end from the other."""
+    light, heavy, either = (make_problem(attached=[LOAD | {"mass": mass}]) for mass in (0.5, 2.0, [0.5, 2.0]))
+    trajectory = plan(either).trajectory
+    states = np.array([trajectory.positions, trajectory.velocities, trajectory.accelerations])
+    peaks = [(sign * world_of(one).mechanism.torques_at(states)[:, 1]).max() for one in (light, heavy)]
+
+    def verdict(bound):
+        return certify(world_of(either, [Constraint(lambda q, v, a, u: sign * u[:, 1] - bound)]), trajectory)
+
+    assert verdict(np.mean(peaks)).kind is Violation.CONSTRAINT
+    assert isinstance(verdict(max(peaks) + 0.5), Measures)

@@ -14,7 +14,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Ints
-from blaze_ros.model.scene.masses import DIGITS, Mass
+from blaze_ros.model.scene.masses import DIGITS, Mass, describe_mass
 from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
 MAX_MASS = 1e6  # kg
@@ -83,7 +83,8 @@ class AttachedObject:
 
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= MAX_MASS:
-            raise BlazeError(f"the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg, not {self.mass}")
+            given = describe_mass(self.known_mass)
+            raise BlazeError(f"the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg, not {given}")
         if not 0 <= self.mass_uncertainty <= MAX_MASS:
             raise BlazeError(f"the uncertainty of the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg")
         if any(isinstance(solid.shape, Plane) for solid in self.solids):
