@@ -147,7 +147,7 @@ def are_plainly_passable(world: World, q: Floats, velocity: Floats) -> Flags:
 def keep_constraints(world: World, q: Floats, torques: Floats) -> Flags:
     """Flags (K,) for the joint positions (K, n) that keep all path constraints at rest, with torques (K, n) [N·m]."""
     are_kept = np.ones(len(q), bool)
-    for constraint in world.constraints:
+    for constraint in world.constraints if len(q) else ():
         are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
     return are_kept
 

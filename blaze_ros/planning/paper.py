@@ -107,6 +107,8 @@ def check_paper_problem(paper: Paper, problem: MotionProblem) -> None:
         raise BlazeError("the paper's formulation minimises `cost: effort`, Cost terms of your own, or their sum")
     if problem.settings.for_planning().limits.has_jerk:
         raise BlazeError("the paper's formulation has no jerk among its states, so it cannot keep limits.jerk")
+    if problem.settings.improve_for:
+        raise BlazeError("the paper's formulation follows one initial path, so it cannot use improve_for")
     _end_velocity(paper, problem)
 
 

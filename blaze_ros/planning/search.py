@@ -70,7 +70,8 @@ def _through_via_points(
 ) -> tuple[Trajectory, Measures]:
     check_departure(world, problem.start)
     legs = (len(problem.via) + 1) * (1 if problem.duration is None else 2)  # a given duration has each planned twice
-    problem = improving_for(problem, problem.settings.improve_for / legs)
+    improving = min(problem.settings.improve_for, budget.left / 2)  # so that the later legs have time to be found
+    problem = improving_for(problem, max(improving, 0.0) / legs)
     trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
     with budget.spending("certificate"):
         verdict = certify(world, trajectory, budget.check)

@@ -101,6 +101,7 @@ def test_an_unsafe_steady_state_is_no_success():
     [
         ({"duration": "auto"}, {}, "fixed duration"),
         ({"cost": "time"}, {}, "cost: effort"),
+        ({"settings": {"improve_for": 0.1}}, {}, "improve_for"),
         ({}, {"k_d": 0}, "k_d"),
         ({}, {"degree": 3}, "degree"),
         ({}, {"metric": "H"}, "metric"),

@@ -134,3 +134,22 @@ def test_a_task_shares_the_time_among_its_free_moves(counted_steps):
     improved = task(worst, 1.5)
     assert improved.duration < 0.97 * task(worst, 0).duration
     assert improved.planning_time < 2
+
+
+def test_improving_leaves_time_for_the_later_legs(counted_steps):
+    result = plan(make_problem(via=[changed(DOWN, joint_1=0.3)], settings={"improve_for": 100, "time_budget": 0.4}))
+    assert result.success, result.message
+
+
+def test_a_preference_for_no_joint_of_the_link_is_no_preference():
+    goal = {"pose": {"position": [0.45, 0.2, 0.3], "rpy": ["pi", 0, 1.57]}}
+    ends = [
+        plan(make_problem(start="home", goal=goal, settings=settings)).trajectory.positions[-1]
+        for settings in ({}, {"preferred_posture": {}})
+    ]
+    np.testing.assert_array_equal(*ends)
+
+
+def test_a_pose_out_of_reach_is_refused_as_such_under_a_path_constraint():
+    result = plan(make_problem(start="home", goal={"pose": {"position": [2, 0, 0.4]}}, path={"upright": 0.2}))
+    assert result.status is Status.NO_IK_SOLUTION

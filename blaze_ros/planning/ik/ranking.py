@@ -49,13 +49,12 @@ def ranked_solutions(
         judges_posture: Whether joint limits, singularities, swings and the preferred posture count, beside the time.
         descents: So many of the first are improved along the motions that keep to the task, which adds solutions.
     """
-    preferred = world.settings.preferred_posture
     goal = PostureGoal(
         table=world.joint_limits.table,
         continuous=world.robot.urdf.continuous,
         start=dense(start.position),
         velocity=dense(start.velocity),
-        preferred=_NO_PREFERENCE if preferred is None else dense(preferred),
+        preferred=_preferred_posture(world, task),
         frame=task.frame if judges_posture else 0,
         point=task.poses[TOOL, 3:],
     )
@@ -71,3 +70,12 @@ def ranked_solutions(
         is_valid = is_kept and is_plain(room, load, gap) and not has_meshes
         solutions.append(Solution(row, -1.0 if time < AT_START else rank, faults, is_valid))
     return sorted(solutions, key=BY_RANK)
+
+
+def _preferred_posture(world: World, task: PoseTask) -> Floats:
+    """The preferred joint positions (n,), or none (0,) if they name no joint that can move the task's link."""
+    preferred = world.settings.preferred_posture
+    if preferred is None:
+        return _NO_PREFERENCE
+    can_move = world.mechanism.chain.moves[task.frame] & (task.lower < task.upper)
+    return _NO_PREFERENCE if np.isnan(preferred[can_move]).all() else dense(preferred)
