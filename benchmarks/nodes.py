@@ -82,7 +82,7 @@ def goal_overhead(client: Client, bare: Client, problem: Problem, pause: float) 
     times = [[*map(seconds, calls), rnea_call()] for _ in range(ROUNDS)]
     over_ros, by_rclpy, direct, unit = np.median(times, axis=0)
     print(
-        f"with pauses of {pause:g} s, in yardsticks of {1e6 * unit:.2f} µs: the library plans in {direct / unit:.0f};",
+        f"with pauses of {pause:g} s, in RNEA calls of {1e6 * unit:.2f} µs: the library plans in {direct / unit:.0f};",
         end=" ",
     )
     print(f"a goal takes {(over_ros - direct) / unit:.0f} more; a server that does nothing takes {by_rclpy / unit:.0f}")
