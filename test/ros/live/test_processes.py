@@ -13,6 +13,7 @@ from support.running_system import running_system
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.names import PLANNER
 from blaze_ros.parameters.system import describe
+from blaze_ros.ros.client.connection import Connection
 
 pytestmark = pytest.mark.realtime
 
@@ -45,7 +46,9 @@ def test_the_arm_brakes_when_the_planner_dies_and_a_new_planner_takes_over_its_p
         assert user.position()[0] < 0
         assert user.result(user.follow(waypoints((1.0, A)))).error_code == 0  # this needs no planner
 
-        with Processes(describe("sim", [], {})[:1], user.namespace), User(user.namespace) as again:
+        # Fast DDS gives the dead node's shared memory to the next one to start, which may then never get a message.
+        # So that is an idle connection.
+        with Connection(), Processes(describe("sim", [], {})[:1], user.namespace), User(user.namespace) as again:
             again.until(lambda: again.scene().robot_state.attached_collision_objects, "the payload to be taken over")
             assert float(again.diagnostics()["payload [kg]"]) == 1.5
             again.go(D)
