@@ -17,6 +17,7 @@ PROBLEM = {"start": RIGHT, "goal": LEFT, "obstacles": [WALL | {"id": HOSTILE}]}
 
 
 @pytest.mark.browser
+@pytest.mark.extended
 def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged(tmp_path):
     problem = tmp_path / "<b>wall.yaml"
     problem.write_text(yaml.safe_dump(PROBLEM))

@@ -151,6 +151,7 @@ def test_an_interrupt_ends_blaze_up_and_leaves_no_process_behind():
         user.until(lambda: not any(map(is_running, family)), "every process to end")
 
 
+@pytest.mark.extended
 def test_a_downward_twist_ends_just_above_the_table():
     with stepped_gazebo(start=D.tolist()) as user:
         last, least = press_towards_the_table(user)

@@ -35,6 +35,7 @@ def stations(robot="gen3"):
 
 
 @pytest.mark.usefixtures("egl")
+@pytest.mark.extended
 def test_an_arm_with_a_gripper_looks_and_then_reaches_into_two_compartments_without_a_touch():
     look, upper, lower = stations("gen3_2f85")
     parameters = {"camera": True, "camera_timeout": 60.0, "gazebo": {"unknown_scene": SHELF}}

@@ -32,10 +32,12 @@ def test_the_tutorial_up_to_the_camera(reader):
 
 @pytest.mark.gazebo
 @pytest.mark.usefixtures("installation", "egl")
+@pytest.mark.extended
 def test_the_tutorial_from_the_camera_on(reader):
     assert "occupied cells" in "".join(reader.follow(step) for step in TUTORIAL[CAMERA_STEP:])
 
 
+@pytest.mark.extended
 def test_the_recipes(reader, tmp_path):
     output = "".join(map(reader.follow, RECIPES))
     assert "HALT_FOR_COLLISION" in output
