@@ -26,6 +26,7 @@ setup(
         "test": ["pytest", "trimesh"],
         "view": ["trimesh", "viser>=1.1"],
         "calibrate": ["opencv-python-headless>=4.8"],
+        "mujoco": ["mujoco>=4.2"],
         "peers": ["casadi", "roboplan"],
     },
     entry_points={

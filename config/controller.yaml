@@ -32,7 +32,7 @@
     # node's plans keep 100. Or the path of MoveIt's joint_limits.yaml.
     # limits: {upper: {joint_7: 3.0}}
 
-    # sim for the built-in arm, gazebo or kortex. A launch file or `blaze up` sets it.
+    # sim for the built-in arm, gazebo, mujoco or kortex. A launch file or `blaze up` sets it.
     arm: sim
 
     # Where a simulated arm begins: a named pose, or joint positions [rad].
@@ -145,6 +145,19 @@
       window: false
       # Simulated seconds for each real second. 0 runs as fast as the machine can.
       real_time_factor: 1.0
+
+    # For the arm in MuJoCo.
+    mujoco:
+      # Whether the node publishes the wrist camera's depth. The planner's camera turns it on.
+      camera: false
+      # Its frames in a second [Hz].
+      camera_rate: 5.0
+      # A .scene file of objects that are in MuJoCo, and that no planner is told of.
+      unknown_scene: ""
+      # The masses of those of its objects that are loose, by name [kg].
+      # masses: {cube: 0.1}
+      # Whether to open MuJoCo's viewer.
+      window: false
 
     # For a real arm. Its password is no parameter.
     kortex:

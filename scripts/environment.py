@@ -52,15 +52,17 @@ class Part(Flag):
     LIBRARY = auto()
     VIEWER = auto()
     CALIBRATION = auto()
+    MUJOCO = auto()
     ROS = auto()
     TOOLS = auto()
-    WHOLE = LIBRARY | VIEWER | CALIBRATION | ROS | TOOLS
+    WHOLE = LIBRARY | VIEWER | CALIBRATION | MUJOCO | ROS | TOOLS
 
 
 REQUIREMENTS = {
     Part.LIBRARY: ROOT / "requirements.txt",
     Part.VIEWER: ROOT / "scripts" / "requirements-view.txt",
     Part.CALIBRATION: ROOT / "scripts" / "requirements-calibrate.txt",
+    Part.MUJOCO: ROOT / "scripts" / "requirements-mujoco.txt",
     Part.ROS: ROOT / "scripts" / "requirements-ros.txt",
     Part.TOOLS: ROOT / "scripts" / "requirements-dev.txt",
 }
@@ -78,6 +80,8 @@ def parts_needed_by(command: Sequence[str]) -> Part:
         return Part.LIBRARY | Part.VIEWER | (Part.LIBRARY if has_file else Part.ROS)
     if subcommand == "calibrate":
         return Part.LIBRARY | Part.CALIBRATION | Part.ROS
+    if subcommand in WITH_ROS and {"mujoco", "--arm=mujoco"} & set(command):
+        return Part.LIBRARY | Part.MUJOCO | Part.ROS
     return Part.LIBRARY | (Part.ROS if subcommand in WITH_ROS else Part.LIBRARY)
 
 

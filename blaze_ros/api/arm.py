@@ -18,6 +18,7 @@ from blaze_ros.api.poses import GoalLike, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
 from blaze_ros.api.servoing import Guide, Servo, link_named, vector
+from blaze_ros.api.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.result import Identification
 from blaze_ros.execution.servo.activities import GuardedMove, GuardedMoveResult, HandGuiding
@@ -44,9 +45,13 @@ from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.identification import identify
 from blaze_ros.runtime.local_runtime import LocalRuntime
+from blaze_ros.runtime.scheduler import Scheduler
+from blaze_ros.runtime.stepped_clock import SteppedClock
+from blaze_ros.runtime.stepped_loop import SteppedLoop
 from blaze_ros.runtime.task_executor import TaskExecutor
 
-KINDS = ("sim", "kortex")
+KINDS = ("sim", "mujoco", "kortex")
+TIE_BREAK = 1e-9  # s, so that a control cycle that is due at the end of a sleep is within it
 NODE_ONLY = {"robot_description", "robot_description_semantic", "robot_description_planning"}
 
 Runnable = Sequence[steps.StepLike] | TaskResult | PlanResult | CartesianPathResult | Trajectory
@@ -65,6 +70,7 @@ class State:
         fault: Why the arm is held until `reset`, or None.
         external_torques: The estimated torques from outside (n,) [N·m], or None in waypoint mode.
         wrench: Those torques as a force [N] and a moment [N·m] at the tool (6,), in the base's axes, or None.
+        time: When it was measured [s], on the arm's own clock.
     """
 
     joints: Floats
@@ -77,15 +83,17 @@ class State:
     fault: str | None
     external_torques: Floats | None = None
     wrench: Floats | None = None
+    time: float = 0.0
 
 
 class Arm:
-    """The built-in simulated arm or a real one, for the length of a `with` block. Leaving the block brakes it.
+    """A simulated arm or a real one, for the length of a `with` block. Leaving the block brakes it.
 
     Commands run in their order. One that fails raises BlazeError once the arm rests, and drops those behind it.
 
     Args:
         robot: A built-in robot's name, a path or a dict, as for a `Planner`.
+        real_time: If false, a simulated arm's time passes only in `sleep` and in commands that wait.
         parameters: The two nodes' parameters, as nested dicts.
         files: ROS parameter files. `parameters` override them.
         clock, start_loop: The runtime's time and threads, and what starts the torque loop. Tests step both.
@@ -97,9 +105,10 @@ class Arm:
 
     def __init__(
         self,
-        kind: Literal["sim", "kortex"] = "sim",
+        kind: Literal["sim", "mujoco", "kortex"] = "sim",
         robot: RobotLike | None = None,
         *,
+        real_time: bool = True,
         parameters: Mapping[str, object] | None = None,
         files: Sequence[str | os.PathLike[str]] = (),
         clock: Clock | None = None,
@@ -107,6 +116,11 @@ class Arm:
     ) -> None:
         named = without_none(robot=os.fspath(robot) if isinstance(robot, os.PathLike) else robot)
         arm = schema.validate(schema.one_of(KINDS, "kind of arm"), kind)
+        is_stepped = not schema.validate(schema.flag, real_time, ["real_time"])
+        if is_stepped and arm == "kortex":
+            raise BlazeError("real_time: only a simulated arm can leave real time, and the arm is kortex")
+        if is_stepped and (clock or start_loop is not LoopProcess):
+            raise BlazeError("real_time: False brings its own clock and loop")
         of_planner, of_controller = describe(arm, list(map(Path, files)), {**(parameters or {}), **named})
         self._controlled = controller_parameters(*controller_values(nested(of_controller.parameters)))
         model = self._controlled.robot
@@ -122,8 +136,10 @@ class Arm:
             raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera" + remedy)
         if keys.octomap_frame:
             raise BlazeError("octomap_frame: only the node follows /tf; use scene.map.set_base_pose")
-        self._clock = clock or Clock()
-        self._start_loop = start_loop
+        self._stepped_clock = SteppedClock(Scheduler()) if is_stepped else None
+        self._clock = self._stepped_clock or clock or Clock()
+        self._start_loop = partial(_start_stepped, self._stepped_clock.scheduler) if self._stepped_clock else start_loop
+        self._world: World | None = None
         self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
         self.scene = self.planner.scene = Scene(model, self._clock, keys.object_masses)
         self.scene.map.configure(**asdict(self._parameters.map_settings))
@@ -136,16 +152,31 @@ class Arm:
     def __enter__(self) -> "Arm":
         if self._open_runtime:
             raise BlazeError("this arm is in use already")
-        self._open_runtime = LocalRuntime(
-            self._parameters, self._controlled, self.scene.streams, self._clock, self._start_loop
-        )
+        try:
+            self._open_runtime = LocalRuntime(
+                self._parameters, self._controlled, self.scene.streams, self._clock, self._start_loop
+            )
+        except BaseException:
+            self._release()
+            raise
+        if self._controlled.keys.arm == "mujoco":
+            self._world = World(self._controlled.robot, self._open_runtime.controller.loop, self.scene.monitor)
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
             self._runtime.close(may_raise=error is None)
         finally:
-            self._open_runtime = None
+            self._release()
+
+    @property
+    def world(self) -> World:
+        """What is really around an arm in MuJoCo. Raises BlazeError for any other kind of arm."""
+        if self._controlled.keys.arm != "mujoco":
+            raise BlazeError(f'only Arm("mujoco") has a world, and the arm is {self._controlled.keys.arm}')
+        if self._world is None:
+            raise BlazeError("an Arm has its world only within its block: with blaze_ros.Arm(...) as arm")
+        return self._world
 
     @property
     def state(self) -> State:
@@ -167,6 +198,7 @@ class Arm:
             fault=str(fault) if fault else None,
             external_torques=external,
             wrench=None if external is None else tool.wrench(state.position, external),
+            time=state.time - state.age,
         )
 
     def move(
@@ -310,6 +342,11 @@ class Arm:
         runtime.executor.run(runtime.controller.wait_for_rest)
         runtime.executor.run(runtime.controller.zero_sensors)
 
+    def sleep(self, seconds: float) -> None:
+        """Let a time [s] pass on the arm's clock. Queued commands go on meanwhile, and Ctrl-C stops them."""
+        duration = schema.validate(schema.NOT_NEGATIVE, seconds, ["seconds"])
+        self._runtime.sleep(duration + TIE_BREAK)
+
     def wait(self) -> None:
         """Wait until every queued motion command is done. Raises the error of the first that failed."""
         self._runtime.wait()
@@ -328,5 +365,17 @@ class Arm:
             raise BlazeError("an Arm moves only within its block: with blaze_ros.Arm(...) as arm")
         return self._open_runtime
 
+    def _release(self) -> None:
+        self._open_runtime = self._world = None
+        if self._stepped_clock:
+            self._stepped_clock.close()
+
     def _task(self, steps: Sequence[steps.StepLike], q: Floats) -> Problem:
         return vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
+
+
+def _start_stepped(scheduler: Scheduler, setup: LoopSetup) -> LoopProcess:
+    """A stepped loop whose state is up to date whenever the program looks."""
+    loop = SteppedLoop(scheduler, setup)
+    scheduler.on_resume.append(loop.refresh)
+    return loop

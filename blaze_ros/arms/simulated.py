@@ -215,6 +215,11 @@ class SimulatedArm(ArmDriver):
         self._time = 0.0
         self._pacer = Pacer()
 
+    @property
+    def period(self) -> float:
+        """The length of a control cycle [s]."""
+        return self._period
+
     def read(self) -> ArmState:
         """Simulate one control cycle under the torque command that is due, and return the measured joint state."""
         step = self._wait() if self._real_time else self._period

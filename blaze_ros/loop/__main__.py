@@ -19,6 +19,7 @@ from blaze_ros.loop.messages import LoopMessage, LoopSetup, Stop
 from blaze_ros.loop.status_channel import StatusSender
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
+from blaze_ros.loop.world_calls import WorldAnswer, WorldCall, answer
 
 STATUS_PERIOD = 0.01  # s
 STOP_TIMEOUT = 5.0  # s; a paused simulation never finishes braking
@@ -36,14 +37,16 @@ class ParentChannels:
     def __init__(self, messages: Connection, statuses: StatusSender) -> None:
         self._messages = messages
         self.statuses = statuses
-        self.inbox: queue.SimpleQueue[LoopMessage] = queue.SimpleQueue()
+        self.inbox: queue.SimpleQueue[LoopMessage | WorldCall] = queue.SimpleQueue()
+        self.answers: queue.SimpleQueue[WorldAnswer] = queue.SimpleQueue()
         self.shutdown_reason: str | None = None
         self._summary: tuple[object, ...] = ()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
 
     def listen(self) -> None:
-        """Start a thread that puts the parent process's messages in the `inbox`."""
+        """Start the threads that put the parent process's messages in the `inbox`, and send it the `answers`."""
+        threading.Thread(target=self._send_answers, daemon=True).start()
         threading.Thread(target=self._receive, daemon=True).start()
 
     def report(self, loop: ControlLoop) -> None:
@@ -61,15 +64,29 @@ class ParentChannels:
         except (EOFError, OSError):
             self.shutdown_reason = "its controller has ended"
 
+    def _send_answers(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                self._messages.send(self.answers.get())
+
     def _on_signal(self, number: int, _: object) -> None:
         self.shutdown_reason = f"the torque loop got {signal.Signals(number).name}"
+
+
+def take_message(loop: ControlLoop, parent: ParentChannels) -> None:
+    """Act on the next message in the parent's `inbox`."""
+    message = parent.inbox.get()
+    if not isinstance(message, WorldCall):
+        loop.handle(message)
+    elif (result := answer(loop.arm, message)).serial:
+        parent.answers.put(result)
 
 
 def serve(loop: ControlLoop, parent: ParentChannels) -> str:
     """Run the control loop until its parent has gone or a signal comes, then brake the arm. Returns the cause."""
     while parent.shutdown_reason is None:
         if not parent.inbox.empty():
-            loop.handle(parent.inbox.get())
+            take_message(loop, parent)
         loop.cycle()
         parent.report(loop)
     loop.handle(Stop(parent.shutdown_reason))

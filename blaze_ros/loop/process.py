@@ -7,10 +7,12 @@ import subprocess
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from typing import Any
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import LoopMessage, LoopSetup, LoopStatus, StreamedMessage
 from blaze_ros.loop.status_channel import StatusReceiver
+from blaze_ros.loop.world_calls import WorldAnswer, WorldCall
 from blaze_ros.spawning import spawn_module
 
 EXIT_TIMEOUT = 15.0  # s
@@ -34,6 +36,8 @@ class LoopProcess:
         self.sent = 0
         self.alive = True
         self._sending = threading.Lock()
+        self._asking = threading.Lock()
+        self._asked = 0
         self._listener: threading.Thread | None = None
         first = self._receiver.receive()
         if not isinstance(first, LoopStatus):
@@ -61,6 +65,24 @@ class LoopProcess:
                 self.sent += 1
             self._messages.send(message)
 
+    def ask(self, call: WorldCall) -> Any:
+        """Call a method of a simulated arm's world, and return its result. Raises BlazeError."""
+        with self._asking:
+            self._asked += 1
+            self.tell(call._replace(serial=self._asked))
+            try:
+                answer: WorldAnswer = self._messages.recv()
+                while answer.serial != self._asked:  # that to a call which Ctrl-C has interrupted
+                    answer = self._messages.recv()
+            except (EOFError, OSError):
+                raise BlazeError("the torque loop has ended") from None
+        return answer.result()
+
+    def tell(self, call: WorldCall) -> None:
+        """Call a method of a simulated arm's world, without waiting for it."""
+        with self._sending, contextlib.suppress(OSError):
+            self._messages.send(call)
+
     def describe_failure(self) -> str | None:
         """A message that the control loop has stalled or ended, or None while it still sends statuses."""
         if self.alive and not self._receiver.is_silent:
@@ -77,6 +99,10 @@ class LoopProcess:
     def close(self) -> None:
         """Have the control loop brake the arm, release it and exit. It is killed if that takes too long."""
         with self._sending:
+            if not self._messages.closed:  # closing alone would not end the connection while a thread reads it
+                with socket.socket(fileno=os.dup(self._messages.fileno())) as channel, contextlib.suppress(OSError):
+                    channel.shutdown(socket.SHUT_RDWR)
+        with self._asking, self._sending:
             self._messages.close()
         try:
             self.process.wait(EXIT_TIMEOUT)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.arms.kortex.address import KortexAddress, read_password
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
+from blaze_ros.arms.mujoco.options import Body, MujocoOptions, open_mujoco, require_mujoco
 from blaze_ros.arms.sensors import SensorErrors, sensor_errors
 from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings, start_positions
-from blaze_ros.errors import BlazeError
+from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.parameters.keys.controller import ControllerKeys
 
 
@@ -33,6 +36,9 @@ def arm_opener(
         if not uses_sim_time:
             raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
         return partial(GazeboArm, plant, _gazebo_options(keys, robot, namespace, camera_pipe))
+    if keys.arm == "mujoco":
+        require_mujoco()
+        return partial(open_mujoco, plant, _mujoco_options(keys, robot))
     if keys.arm == "kortex":
         return _kortex_opener(keys, plant, uses_sim_time)
     return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)
@@ -71,6 +77,19 @@ def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str, camera_p
         else None,
         sensors=_sensor_errors(keys, robot),
     )
+
+
+def _mujoco_options(keys: ControllerKeys, robot: Robot) -> MujocoOptions:
+    path = keys.mujoco.unknown_scene
+    objects = dict(load_scene(Path(path).expanduser()).objects) if path else {}
+    masses = keys.mujoco.masses or {}
+    for name in masses.keys() - objects.keys():
+        raise BlazeError(f"mujoco.masses: mujoco.unknown_scene has no '{name}'; {suggest(name, objects)}")
+    bodies = [Body.of(name, one.obstacle.solids, masses.get(name, 0.0)) for name, one in objects.items() if one.solids]
+    if keys.mujoco.camera:
+        depth_link(robot.urdf)  # raises for a robot without a camera
+    start = start_positions(robot, keys.start)
+    return MujocoOptions(robot, start, keys.rate, _sensor_errors(keys, robot), tuple(bodies))
 
 
 def _sensor_errors(keys: ControllerKeys, robot: Robot) -> SensorErrors | None:

@@ -25,8 +25,8 @@ Parameters = dict[str, object]  # by dotted name
 
 MODELS: dict[str, type] = {PLANNER: PlannerKeys, CONTROLLER: ControllerKeys}
 # The file in config/ that changes the defaults for a kind of arm. With none, the planner runs beside ros2_control.
-PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "planner_alone"}
-SIMULATED = ("sim", "gazebo")
+PROFILES = {"sim": None, "gazebo": "gazebo", "mujoco": "mujoco", "kortex": "hardware", "none": "planner_alone"}
+SIMULATED = ("sim", "gazebo", "mujoco")
 HARDWARE = ("kortex",)
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
 PATHS = (
@@ -58,6 +58,8 @@ class Section(NamedTuple):
 
 def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> list[Path]:
     """The parameter files of defaults for a kind of `arm`, a Kortex `mode` and a robot. Later ones override."""
+    if arm == "mujoco" and robot is not None:
+        return [package_file("config/mujoco.yaml")] if robot.actuators else []
     lacks_torque_mode = robot is not None and not robot.has_torque_mode
     if lacks_torque_mode and schema.is_word(mode, "torque"):
         raise BlazeError("kortex.mode: this arm has no torque sensors, and so no torque mode; use waypoints")
@@ -193,7 +195,7 @@ def _pass_over(node: str, section: object, path: Path) -> None:
 
 def _with_paths_from(folder: Path, parameters: Mapping[str, object]) -> dict[str, object]:
     def resolved(name: str, value: object) -> object:
-        if name in ("robot", "gazebo") and isinstance(value, Mapping):
+        if name in ("robot", "gazebo", "mujoco") and isinstance(value, Mapping):
             return _with_paths_from(folder, value)
         if name == "packages" and isinstance(value, list):
             return [resolved(name, entry) for entry in value]

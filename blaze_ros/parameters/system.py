@@ -43,7 +43,7 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
     overrides = {name: value for name, value in overrides.items() if name != FAKE}
     given = read_parameters(files, overrides)
     asked = merge_parameters([], *given)[CONTROLLER]
-    robot = robot_of(asked) if arm in HARDWARE else None
+    robot = robot_of(asked) if arm in (*HARDWARE, "mujoco") else None
     by_node = merge_parameters(profile_files(arm, asked.get("kortex.mode"), robot), *given)
     controller = by_node.pop(CONTROLLER)
     if is_fake:
@@ -51,8 +51,8 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
         controller = {name: value for name, value in controller.items() if not name.startswith("kortex.")}
     if arm == "kortex" and not controller.get("kortex.robot_ip"):
         raise BlazeError("robot_ip (--robot-ip) must be given: there is no default address")
-    if arm == "gazebo" and by_node[PLANNER].get("camera") is True:
-        controller = {"gazebo.camera": True} | controller
+    if arm in ("gazebo", "mujoco") and by_node[PLANNER].get("camera") is True:
+        controller = {f"{arm}.camera": True} | controller
     if arm != "none":
         by_node[CONTROLLER] = controller | {"arm": arm}
         if by_node[PLANNER].get("robot") not in (None, *BUILT_IN) or "robot.moveit_config" in by_node[PLANNER]:

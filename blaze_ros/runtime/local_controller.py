@@ -71,7 +71,7 @@ class LocalControllerClient:
         self._admitted: dict[SendMotion, AdmittedGoal] = {}
         self._cancelled: set[SendMotion] = set()
         self._last_stop = 0  # the number of its message to the loop
-        self.feels_objects = controller.parameters.keys.arm == "kortex"
+        self.feels_objects = controller.parameters.keys.arm in ("kortex", "mujoco")
         controller.pollers.append(self._take_payload)
         controller.on_weighed.append(scene.report_weighed)
         executor.on_tick.append(self._take_payload)

@@ -100,6 +100,11 @@ class LocalRuntime:
             self._wait_for_commands()
         self._raise_failure()
 
+    def sleep(self, seconds: float) -> None:
+        """Block for a time [s] on the runtime's clock."""
+        with self._stopping_at_interrupt():
+            self.executor.clock.sleep(seconds)
+
     def stop(self) -> None:
         """Cancel all motion commands, and block until the arm rests. Raises BlazeError if it is not measured to."""
         last = self._last

@@ -100,7 +100,7 @@ def stepped_nodes(programs, *, emulated=None, prepare=lambda emulator: None):
 
 def stepped_system(arm="sim", **parameters):
     """A user of what `blaze up` starts, with the built-in arm at A or with no arm."""
-    usual = {"start": A.tolist(), "rate": RATE} if arm == "sim" else {}
+    usual = {"start": A.tolist(), "rate": RATE} if arm in ("sim", "mujoco") else {}
     return stepped_nodes(describe(arm, [], usual | parameters))
 
 

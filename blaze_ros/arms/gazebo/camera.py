@@ -38,7 +38,7 @@ def depth_link(urdf: Urdf) -> str:
     for link in urdf.links:
         if link.endswith(DEPTH_FRAME):
             return link
-    raise BlazeError(f"gazebo.camera: this robot has no {DEPTH_FRAME}")
+    raise BlazeError(f"camera: this robot has no {DEPTH_FRAME}")
 
 
 def camera_sdf(camera: CameraOptions, topic: str) -> str:

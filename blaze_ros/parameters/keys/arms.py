@@ -94,6 +94,27 @@ class GazeboKeys:
 
 
 @dataclass(frozen=True)
+class MujocoKeys:
+    """The parameters under `mujoco`, for an arm in MuJoCo."""
+
+    camera: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether the node publishes the wrist camera's depth. The planner's camera turns it on.",
+    )
+    camera_rate: float = key(schema.number(0.5, 60), default=5.0, about="Its frames in a second [Hz].")
+    unknown_scene: str = key(
+        schema.text, default="", about="A .scene file of objects that are in MuJoCo, and that no planner is told of."
+    )
+    masses: dict[str, float] | None = optional_key(
+        schema.map_of(schema.number(0.001, 1000)),
+        about="The masses of those of its objects that are loose, by name [kg].",
+        example="{cube: 0.1}",
+    )
+    window: bool = key(schema.flag, default=False, about="Whether to open MuJoCo's viewer.")
+
+
+@dataclass(frozen=True)
 class KortexKeys:
     """The parameters under `kortex`, for a real Kinova arm."""
 

@@ -10,11 +10,12 @@ from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, group_key, key, optional_key
 from blaze_ros.model.arrays import Floats
-from blaze_ros.parameters.keys.arms import GazeboKeys, KortexKeys, SimulatorKeys
+from blaze_ros.parameters.keys.arms import GazeboKeys, KortexKeys, MujocoKeys, SimulatorKeys
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.problem_files.settings_keys import ArmSettingsKeys
 
-ARM_GROUPS = {"sim": "simulator", "gazebo": "gazebo", "kortex": "kortex"}  # the parameters of each kind of arm
+# The parameters of each kind of arm.
+ARM_GROUPS = {"sim": "simulator", "gazebo": "gazebo", "mujoco": "mujoco", "kortex": "kortex"}
 ARM = schema.one_of(ARM_GROUPS, "arm")
 GRIPPER_ACTIONS = ("GripperCommand", "ParallelGripperCommand")
 
@@ -62,7 +63,9 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
     """All of the controller's parameters. Validating them needs the robot as context."""
 
     arm: str = key(
-        ARM, default="sim", about="sim for the built-in arm, gazebo or kortex. A launch file or `blaze up` sets it."
+        ARM,
+        default="sim",
+        about="sim for the built-in arm, gazebo, mujoco or kortex. A launch file or `blaze up` sets it.",
     )
     start: object = key(
         schema.unchecked, default="home", about="Where a simulated arm begins: a named pose, or joint positions [rad]."
@@ -144,4 +147,5 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
         example="{torque_offset: {joint_2: 2.7}}",
     )
     gazebo: GazeboKeys = group_key(GazeboKeys, about="For the arm in Gazebo.")
+    mujoco: MujocoKeys = group_key(MujocoKeys, about="For the arm in MuJoCo.")
     kortex: KortexKeys = group_key(KortexKeys, about="For a real arm. Its password is no parameter.")
