@@ -22,9 +22,10 @@ AFFINITIES = {
     FIXED: 0,
     LOOSE: BASE | LINK | FINGER | CARRIED | FIXED | LOOSE,
 }
-CONTACT_TIME = 0.01  # s, the time constant of a contact
-# MuJoCo scales a contact's stiffness with the mass behind it. A light object between strong fingers needs this much.
-IMPEDANCE = (0.999, 0.999, 0.001, 0.5, 2.0)
+CONTACT_TIME = 0.005  # s, the time constant of a contact
+# A contact hardens from nothing over its first 0.3 mm. If it began hard, what slides on it would hop. MuJoCo scales its
+# stiffness with the mass behind it, so it must end very hard for a light object between strong fingers.
+IMPEDANCE = (0.0, 0.9999, 0.0003, 0.5, 2.0)
 FRICTION = 0.5
 TORSION_RADIUS = 0.005  # m, of the patch of a contact
 PLANE_WIDTH, PLANE_DEPTH = 20.0, 0.1  # m

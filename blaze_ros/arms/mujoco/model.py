@@ -128,7 +128,7 @@ def _set_actuator(joint: Any, plant: Plant, j: int) -> None:
     joint.armature = plant.actuators.inertia[j]
     joint.damping[0] = plant.actuators.damping[j]
     joint.frictionloss = plant.actuators.friction[j]
-    joint.solimp_friction = geoms.IMPEDANCE
+    joint.solimp_friction = RIGID
     if np.isfinite(plant.limits.lower[j]):
         joint.range = (plant.limits.lower[j] - OVERTRAVEL, plant.limits.upper[j] + OVERTRAVEL)
 
@@ -147,6 +147,7 @@ def _add_equality(spec: Any, joint: str, leader: str, line: tuple[float, float],
     equality.data[:5] = (*line, 0, 0, 0)
     equality.solref = (time_constant, 1.0)
     equality.solimp = RIGID
+    equality.active = bool(leader)
 
 
 def _add_body(spec: Any, robot: Robot, body: Body) -> None:
