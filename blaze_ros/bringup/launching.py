@@ -33,7 +33,7 @@ PANEL_RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and ov
 
 
 def launch_description(arm: str) -> LaunchDescription:
-    """The ROS 2 launch description, with its arguments and nodes, for an arm: sim, gazebo, kortex or none."""
+    """The ROS 2 launch description, with arguments and nodes, for an arm: sim, gazebo, mujoco, kortex or none."""
     if fault := distribution_fault():
         raise BlazeError(fault)
     arguments = [

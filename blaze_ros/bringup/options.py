@@ -21,6 +21,7 @@ from blaze_ros.parameters.system import FAKE
 ROBOT = "robot"  # the parameter of the options that together choose the robot
 
 DRIVEN = (*SIMULATED, *HARDWARE)  # the kinds of arm that our controller drives
+WITH_WORLD = ("gazebo", "mujoco")
 FAMILY_ARGUMENTS = ("robot_type", "dof", "gripper", "vision", "prefix", "use_external_cable")
 _FAMILY: dict[str, dict[str, object]] = {
     LITE: {"robot_type": LITE},
@@ -40,7 +41,7 @@ class Option:
 
     Attributes:
         name: as `ros2 launch` spells it.
-        parameter: the dotted name that it sets, or None if its text is only checked.
+        parameter: the dotted name that it sets, with {arm} for the kind of arm, or None if its text is only checked.
         convert: makes the parameter's value of its text, or raises ValueError.
         help: its description.
         arms: the kinds of arm that it applies to.
@@ -116,14 +117,14 @@ OPTIONS = (
     Option("camera", "camera", parse_flag, help="Plan round what the wrist's depth camera sees."),
     Option(
         "unknown_scene",
-        "gazebo.unknown_scene",
+        "{arm}.unknown_scene",
         _resolve_path,
-        help="A .scene file for Gazebo alone, which only the camera can find.",
-        arms=("gazebo",),
+        help="A .scene file for the simulator alone, which only the camera can find.",
+        arms=WITH_WORLD,
     ),
     Option("log_file", "log_file", _resolve_path, help="A CSV file for every cycle of the loop.", arms=DRIVEN),
     Option("hand_guiding", "hand_guiding", parse_flag, help="Allow guiding a real arm by hand.", arms=DRIVEN),
-    Option("gui", "gazebo.window", parse_flag, help="Open Gazebo's window.", arms=("gazebo",)),
+    Option("gui", "{arm}.window", parse_flag, help="Open the simulator's window.", arms=WITH_WORLD),
     _kortex_option("robot_ip", str),
     _kortex_option("mode", str),
     _kortex_option("username", str),
@@ -153,7 +154,7 @@ def overrides_of(arm: str, given: Mapping[str, str | bool | None]) -> Parameters
     """The ROS parameters that launch arguments set, by dotted name. Raises BlazeError for a bad argument.
 
     Args:
-        arm: The kind of arm: sim, gazebo, kortex or none.
+        arm: The kind of arm: sim, gazebo, mujoco, kortex or none.
         given: The arguments' values by name. None and an empty text, even in quotes, count as not given.
     """
     overrides: Parameters = {}
@@ -171,7 +172,7 @@ def overrides_of(arm: str, given: Mapping[str, str | bool | None]) -> Parameters
         if option.parameter == ROBOT:
             of_robot[option.name] = value
         elif option.parameter:
-            overrides[option.parameter] = value
+            overrides[option.parameter.format(arm=arm)] = value
     if arm != "none" and overrides.get("controller", CONTROLLER) != CONTROLLER:
         logger.warning("robot_controller has no effect, since this package's own %s runs", CONTROLLER)
         del overrides["controller"]

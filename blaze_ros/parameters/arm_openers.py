@@ -1,6 +1,7 @@
 """Choosing the arm's driver, and its settings, from the controller's parameters."""
 
 import math
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -88,8 +89,10 @@ def _mujoco_options(keys: ControllerKeys, robot: Robot) -> MujocoOptions:
     bodies = [Body.of(name, one.obstacle.solids, masses.get(name, 0.0)) for name, one in objects.items() if one.solids]
     if keys.mujoco.camera:
         depth_link(robot.urdf)  # raises for a robot without a camera
+    if keys.mujoco.window and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        raise BlazeError("mujoco.window: there is no display; give gui:=false or --no-gui")
     start = start_positions(robot, keys.start)
-    return MujocoOptions(robot, start, keys.rate, _sensor_errors(keys, robot), tuple(bodies))
+    return MujocoOptions(robot, start, keys.rate, _sensor_errors(keys, robot), tuple(bodies), keys.mujoco.window)
 
 
 def _sensor_errors(keys: ControllerKeys, robot: Robot) -> SensorErrors | None:

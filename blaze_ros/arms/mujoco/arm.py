@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.arms.mujoco.options import MujocoOptions
+from blaze_ros.arms.mujoco.window import Window
 from blaze_ros.arms.mujoco.world import SimulatedWorld
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SimulatedSensors
@@ -28,6 +29,7 @@ class MujocoArm(ArmDriver):
         self._gripper = plant.gripper
         self._sensors = options.sensors and SimulatedSensors(options.sensors)
         self._torque: Floats | None = None
+        self._window = Window(self.world) if options.has_window else None
         self._pacer = Pacer() if real_time else None
 
     def read(self) -> ArmState:
@@ -36,6 +38,8 @@ class MujocoArm(ArmDriver):
         if self._pacer:
             self._pacer.wait_until(physics.data.time + self.period)
         self.world.step(self._torque)
+        if self._window:
+            self._window.show()
         fingers = physics.drives[self._gripper.joint].position(physics.data) if self._gripper else math.nan
         state = ArmState(physics.data.time, physics.position, physics.velocity, physics.link_torque, gripper=fingers)
         return self._sensors.measure(state) if self._sensors else state
@@ -55,6 +59,12 @@ class MujocoArm(ArmDriver):
 
     def resume(self) -> None:
         """Do nothing, since the arm returns to torque control with its next torque command."""
+
+    def close(self) -> None:
+        """Close the viewer's window, if there is one."""
+        self.stop()
+        if self._window:
+            self._window.close()
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Copy those of the planning scene's obstacles that the world does not have itself."""

@@ -10,8 +10,6 @@ from blaze_ros.arms.mujoco.model import OBJECT
 from blaze_ros.arms.mujoco.physics import Physics
 from blaze_ros.model.arrays import Floats
 
-ROBOT = geoms.BASE | geoms.LINK | geoms.FINGER | geoms.CARRIED
-
 
 class Contacts:
     """The record of a robot's contacts. A pair is the name of a part of the robot, and that of what it touches.
@@ -40,7 +38,7 @@ class Contacts:
             kinds = model.geom_contype[first], model.geom_contype[second]
             if kinds[0] | kinds[1] != geoms.FINGER | geoms.CARRIED:  # the hand holds what it carries
                 names = _name(model, first), _name(model, second)
-                present |= {pair for kind, pair in zip(kinds, (names, names[::-1]), strict=True) if kind & ROBOT}
+                present |= {pair for kind, pair in zip(kinds, (names, names[::-1]), strict=True) if kind & geoms.ROBOT}
         self.last_times |= dict.fromkeys(sorted(present ^ self.present), data.time)
         self.present = present
 
@@ -49,7 +47,7 @@ class Contacts:
         model, data = self._physics.model, self._physics.data
 
         def acts(source: int, target: int) -> bool:
-            is_source = model.geom_contype[source] & ROBOT if by is None else _name(model, source) == by
+            is_source = model.geom_contype[source] & geoms.ROBOT if by is None else _name(model, source) == by
             return bool(is_source) and _name(model, target) == name
 
         total = np.zeros(3)

@@ -13,14 +13,15 @@ from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.shapes import Box, Cylinder, Hull, Mesh, Plane, Solid, Sphere, triangle_normals
 
 # Bits of contype and conaffinity. Two geoms collide if the type of either is in the other's affinity.
-BASE, LINK, FINGER, CARRIED, FIXED, LOOSE = (1 << bit for bit in range(6))
+BASE, LINK, FINGER, CARRIED, FIXED, LOOSE, PASSABLE = (1 << bit for bit in range(7))
+ROBOT = BASE | LINK | FINGER | CARRIED
 AFFINITIES = {
     BASE: 0,
     LINK: BASE | LINK | FINGER | FIXED,
     FINGER: BASE | FINGER | FIXED,
     CARRIED: BASE | LINK | FINGER | CARRIED | FIXED,
     FIXED: 0,
-    LOOSE: BASE | LINK | FINGER | CARRIED | FIXED | LOOSE,
+    LOOSE: ROBOT | FIXED | LOOSE | PASSABLE,
 }
 CONTACT_TIME = 0.005  # s, the time constant of a contact
 # A contact hardens from nothing over its first 0.3 mm. If it began hard, what slides on it would hop. MuJoCo scales its

@@ -26,10 +26,11 @@ RIGID = (0.9999, 0.9999, 0.001, 0.5, 2.0)  # the impedance of a constraint that 
 FINGER_INERTIA = 0.003  # kg·m² that a gripper's motor adds to each finger joint
 FINGER_MASS = 1.0  # kg, the same for one that slides
 PAD_FRICTION = 1.0
-FRICTION_HARDNESS = 10.0  # MuJoCo's impratio; with less, a held object creeps
+FRICTION_HARDNESS = 10.0  # MuJoCo's impratio
+NO_SLIP_ITERATIONS = 3  # without them, a held object creeps by centimetres in a minute
 OBJECT = "object "  # before the name of a body that is no link
 ROBOT_COLOR, FINGER_COLOR, FIXED_COLOR, LOOSE_COLOR = (0.9,) * 3, (0.2,) * 3, (0.6, 0.55, 0.45), (0.85, 0.2, 0.15)
-LINK_GROUP, OBJECT_GROUP = 0, 1
+OBJECT_GROUP = 1  # of the geoms that are no links
 
 
 def robot_spec(robot: Robot, plant: Plant, step: float) -> Any:
@@ -44,6 +45,8 @@ def robot_spec(robot: Robot, plant: Plant, step: float) -> Any:
     option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     option.impratio = FRICTION_HARDNESS
+    option.noslip_iterations = NO_SLIP_ITERATIONS
+    option.enableflags |= mujoco.mjtEnableBit.mjENBL_PRIMALNOSLIP
     option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
     _add_links(spec, robot)
     for j, name in enumerate(robot.joint_names):

@@ -33,6 +33,7 @@ class Body:
         color: Red, green and blue from 0 to 1, or None for the usual one.
         link: The robot's link that it is a part of, or "".
         floats: Whether gravity has no hold on it.
+        is_copy: Whether it is fixed, and stands in for an obstacle of the planning scene.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Body:
     color: Vector | None = None
     link: str = ""
     floats: bool = False
+    is_copy: bool = False
 
     @classmethod
     def of(cls, name: str, solids: Sequence[Solid], mass: float = 0.0, link: str = "") -> "Body":
@@ -77,6 +79,7 @@ class MujocoOptions:
     rate: float
     sensors: SensorErrors | None = None
     bodies: tuple[Body, ...] = ()
+    has_window: bool = False
 
 
 def require_mujoco() -> None:

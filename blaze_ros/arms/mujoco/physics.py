@@ -13,6 +13,7 @@ from blaze_ros.arms.mujoco import geoms
 from blaze_ros.arms.mujoco.fingers import FingerDrive
 from blaze_ros.arms.mujoco.model import OBJECT, SERVO_TIME, compile_with, robot_spec
 from blaze_ros.arms.mujoco.options import Body, MujocoOptions
+from blaze_ros.arms.mujoco.overlaps import Overlaps
 from blaze_ros.arms.simulated import servo_velocity
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
@@ -20,7 +21,7 @@ from blaze_ros.model.poses import pose_from
 
 MAX_STEP = 0.001  # s
 MAX_SPEED = 1e4  # rad/s or m/s, beyond which the simulation has diverged
-OVERLAP = 0.002  # m of a carried object into a finger, from which the two ignore each other
+OVERLAP_STEPS = 10  # between two looks at what the robot overlaps
 
 logger = logging.getLogger("blaze_ros")
 
@@ -53,6 +54,7 @@ class Physics:
         # MuJoCo lists the joints' dry friction in the order of its own joints, after the equalities.
         self._rubbing = np.array([j for j in np.argsort(self._joints) if plant.actuators.friction[j] > 0], int)
         self._moving: list[tuple[int, Floats]] = []
+        self._overlaps = Overlaps()
         self._held: tuple[Floats, Floats] | None = None
         self.data.qpos[self._joints] = options.start
         for linkage in robot.linkages:
@@ -89,6 +91,8 @@ class Physics:
         if self.pushes:
             self._apply_pushes()
         mujoco.mj_step(model, data)
+        if self._overlaps.passable and round(data.time / self._step) % OVERLAP_STEPS == 0:
+            self._overlaps.harden(model, data)
         after = self.velocity
         if not after @ after < MAX_SPEED**2:
             raise ArmError("MuJoCo's simulation has diverged; start it again")
@@ -101,6 +105,8 @@ class Physics:
     def set_bodies(self, bodies: Mapping[str, Body]) -> None:
         """Make these the world's bodies. One that was there already keeps its state. Raises BlazeError."""
         old = self.bodies
+        if bodies.keys() == old.keys() and all(body is old[name] for name, body in bodies.items()):
+            return
         if bodies.keys() != old.keys() or not all(body.is_like(old[name]) for name, body in bodies.items()):
             self._rebuild(bodies)
         self.bodies = dict(bodies)
@@ -113,7 +119,10 @@ class Physics:
             if any(body.velocity)
         ]
         mujoco.mj_forward(self.model, self.data)
-        self._free_overlapping_fingers()
+        staying = {name for name, body in bodies.items() if body.is_copy and body is old.get(name)}
+        placed = {name for name, body in bodies.items() if body.is_copy} - staying
+        self._overlaps.admit(self.model, self.data, placed, staying)
+        mujoco.mj_forward(self.model, self.data)
 
     def place(self, name: str, pose: Floats) -> None:
         """Put a body that is no part of a link at rest at a pose (4, 4)."""
@@ -180,10 +189,3 @@ class Physics:
             model.geom_surfacevel[model.geom_bodyid == new.id] = self.model.geom_surfacevel[
                 self.model.geom_bodyid == old.id
             ]
-
-    def _free_overlapping_fingers(self) -> None:
-        """A tool may be declared where the fingers are. It must not prise them apart."""
-        model, contacts = self.model, self.data.contact
-        for pair in contacts.geom[contacts.dist < -OVERLAP]:
-            if sorted(model.geom_contype[pair]) == [geoms.FINGER, geoms.CARRIED]:
-                model.geom_conaffinity[pair[model.geom_contype[pair].argmax()]] &= ~geoms.FINGER

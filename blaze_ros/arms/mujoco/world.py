@@ -18,6 +18,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.shapes import Primitive
 
 GRASPED_MASS = 0.1  # kg, of a copy between the fingers
 
@@ -51,7 +52,8 @@ class SimulatedWorld:
         self._own: dict[str, Body | None] = {body.name: body for body in options.bodies}  # None once removed
         self._obstacles: dict[str, Body] = {}
         self._attached: dict[str, Body] = {}
-        self._grasped: dict[str, Body | None] = {}  # the copies that the fingers were sent to close on
+        self._grasped: dict[str, Body] = {}  # the copies that the fingers were sent to close on
+        self._missed: dict[str, Body] = {}  # those that a grasp has found not to be there
         self._is_outdated = True
 
     def step(self, torque: Floats | None) -> None:
@@ -65,8 +67,10 @@ class SimulatedWorld:
         """Add a body, in place of any of its name. Raises BlazeError, and has then changed nothing."""
         if body.name in self._links:
             raise BlazeError("the robot has a link of that name")
-        self.physics.set_bodies(self._bodies() | {body.name: body})
+        if not all(isinstance(solid.shape, Primitive) for solid in body.solids):  # MuJoCo may refuse any other
+            self.physics.set_bodies(self._bodies() | {body.name: body})
         self._own[body.name] = body
+        self._is_outdated = True
 
     def remove(self, name: str) -> None:
         """Take a body out of the world, whatever the planning scene says of it."""
@@ -81,7 +85,7 @@ class SimulatedWorld:
             raise BlazeError(f"it is a part of {body.link}; detach it in the planning scene first")
         if keeps_rotation:
             pose[:3, :3] = self.pose(name)[:3, :3]
-        self.add(replace(body, pose=pose))
+        self.add(replace(body, pose=pose, is_copy=False))
 
     def names(self) -> list[str]:
         """The names of all bodies."""
@@ -128,7 +132,8 @@ class SimulatedWorld:
         between = drive.bodies_between_pads(self.physics.model, self.physics.data)
         names = sorted(self.physics.model.body(number).name.removeprefix(OBJECT) for number in between)
         if closing > gripper.resolution:
-            self._grasped |= {name: self._grasp(name) for name in names if self._is_free_copy(name)}
+            for name in names:
+                self._grasp(name)
         elif closing < -gripper.resolution:
             self._grasped = {}
         self._is_outdated = True
@@ -136,7 +141,7 @@ class SimulatedWorld:
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Take in the planning scene's obstacles."""
         self.left_out = {}
-        copies = (Body.of(obstacle.name, obstacle.solids) for obstacle in obstacles if obstacle.solids)
+        copies = (replace(Body.of(one.name, one.solids), is_copy=True) for one in obstacles if one.solids)
         self._obstacles = {body.name: _kept(body, self._obstacles) for body in copies if self._can_copy(body)}
         self._is_outdated = True
 
@@ -149,17 +154,18 @@ class SimulatedWorld:
         self._attached = carried
         self._is_outdated = True
 
-    def _is_free_copy(self, name: str) -> bool:
-        return name in self._obstacles and name not in self._own and name not in self._grasped
-
-    def _grasp(self, name: str) -> Body | None:
+    def _grasp(self, name: str) -> None:
         """Where the world has objects of its own, the planning scene is only a belief, and a grasp tests it."""
-        return None if self._own else self._floating(name)
+        body = self.physics.bodies[name]
+        if body.is_copy and self._own:
+            self._missed[name] = body
+        elif body.is_copy:
+            self._grasped[name] = self._floating(name)
 
     def _floating(self, name: str) -> Body:
         """A copy that the fingers can centre between them, and that needs no support."""
         body = self.physics.bodies[name]
-        return replace(body, pose=self.physics.pose(name), mass=GRASPED_MASS, link="", floats=True)
+        return replace(body, pose=self.physics.pose(name), mass=GRASPED_MASS, link="", floats=True, is_copy=False)
 
     def _can_copy(self, body: Body) -> bool:
         try:
@@ -171,7 +177,8 @@ class SimulatedWorld:
         return body.name not in self.left_out
 
     def _bodies(self) -> dict[str, Body]:
-        bodies = self._obstacles | self._grasped | self._attached | self._own
+        present = {name: body for name, body in self._obstacles.items() if body is not self._missed.get(name)}
+        bodies = present | self._grasped | self._attached | self._own
         return {name: body for name, body in bodies.items() if body}
 
     def _update(self) -> None:

@@ -139,6 +139,9 @@ class Hull:
 
     vertices: Floats
 
+    def __getstate__(self) -> dict[str, Floats]:
+        return {"vertices": self.vertices}
+
     @cached_property
     def _convex(self) -> coal.CollisionGeometry:
         points = coal.StdVec_Vec3s()

@@ -1,4 +1,4 @@
-"""Gazebo's depth camera, on the topics of Kinova's vision driver."""
+"""A simulator's depth camera, on the topics of Kinova's vision driver."""
 
 import array
 
@@ -8,22 +8,22 @@ from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from blaze_ros.arms.gazebo.camera import COLUMNS, FOCAL_LENGTH, ROWS, DepthStream, depth_link
+from blaze_ros.arms.gazebo.camera import COLUMNS, FOCAL_LENGTH, ROWS, depth_link
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, check_camera
 from blaze_ros.ros.convert.messages import time_message
 
 
 class CameraPublisher:
-    """The publisher of the frames that Gazebo's camera writes to a `stream`. It runs on that stream's thread."""
+    """The publisher of a simulated wrist camera's frames. Any one thread may use it."""
 
     def __init__(self, node: Node, urdf: Urdf) -> None:
         self._frame = depth_link(urdf)
         self._images = node.create_publisher(Image, KINOVA_DEPTH, 2)
         self._infos = node.create_publisher(CameraInfo, check_camera({"image_topic": KINOVA_DEPTH}).info_topic, 2)
-        self.stream = DepthStream(self._publish)
 
-    def _publish(self, stamp: float, depths: NDArray[np.uint16]) -> None:
+    def publish(self, stamp: float, depths: NDArray[np.uint16]) -> None:
+        """Publish a depth image (ROWS, COLUMNS) [mm] with its ROS time [s]."""
         header = Header(stamp=time_message(stamp), frame_id=self._frame)
         size = {"header": header, "height": ROWS, "width": COLUMNS}
         pinhole = np.array([[FOCAL_LENGTH, 0, (COLUMNS - 1) / 2], [0, FOCAL_LENGTH, (ROWS - 1) / 2], [0, 0, 1]])

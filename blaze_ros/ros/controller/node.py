@@ -8,6 +8,7 @@ from control_msgs.srv import QueryTrajectoryState
 from example_interfaces.srv import Trigger as KortexTrigger
 from moveit_msgs.msg import PlanningScene
 
+from blaze_ros.arms.gazebo.camera import DepthStream
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import LoopSetup, LoopStatus, SetObstacles
 from blaze_ros.loop.process import LoopProcess
@@ -44,7 +45,7 @@ class ControllerNode:
         robot, values = controller_values(take_given_parameters(node))
         declare_parameters(node, ControllerKeys, values, live=LIVE)
         has_camera = flattened(values).get("gazebo.camera") is True
-        self._camera = CameraPublisher(node, robot.urdf).stream if has_camera else None
+        self._camera = DepthStream(CameraPublisher(node, robot.urdf).publish) if has_camera else None
         parameters = controller_parameters(
             robot,
             values,
@@ -64,7 +65,11 @@ class ControllerNode:
         controller.on_status.append(self._on_status)
         controller.listen()
         on_parameter_changes(node, self._on_parameters)
-        if parameters.keys.arm == "gazebo":
+        if parameters.keys.mujoco.camera:
+            from blaze_ros.ros.controller.mujoco_camera import MujocoCamera  # MuJoCo is optional
+
+            MujocoCamera(executor, controller, self._publisher.stamp)
+        if parameters.keys.arm in ("gazebo", "mujoco"):
             controller.loop.send(SetObstacles(parameters.unknown_obstacles))
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, MONITORED_SCENES)
         executor.serve_trigger("~/zero_sensors", self._zero_sensors)
@@ -147,4 +152,6 @@ class ControllerNode:
             known = [object_of(entry, np.eye(4)).obstacle for entry in message.world.collision_objects]
             self.controller.loop.send(SetObstacles((*self.controller.parameters.unknown_obstacles, *known)))
         except BlazeError as error:
-            self._executor.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")
+            self._executor.log.error(
+                f"Keeping the simulator's obstacles, since monitored_planning_scene is refused: {error}"
+            )
