@@ -42,7 +42,9 @@ def parameters_of(node):
     return parameters
 
 
-@pytest.mark.parametrize(("file", "arm"), [("sim", "sim"), ("gazebo", "gazebo"), ("hardware", "kortex")])
+@pytest.mark.parametrize(
+    ("file", "arm"), [("sim", "sim"), ("gazebo", "gazebo"), ("mujoco", "mujoco"), ("hardware", "kortex")]
+)
 def test_each_file_starts_its_arm_in_the_namespace(recorder, file, arm):
     address = {"robot_ip": "127.0.0.1"} if file == "hardware" else {}
     nodes = launched(recorder, file, namespace="cell", **address)

@@ -20,7 +20,7 @@ def running_system(arm="sim", **parameters):
     """A user of the nodes as `blaze up` starts them. A simulated arm starts at A."""
     warm_up_once()  # so that the nodes find the kernels compiled
     namespace = new_namespace()
-    if arm in ("sim", "gazebo"):
+    if arm in ("sim", "gazebo", "mujoco"):
         parameters = {"start": A.tolist(), "rate": RATE} | parameters
     with (
         tempfile.NamedTemporaryFile("a") as log,

@@ -10,6 +10,7 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.mujoco import geoms
+from blaze_ros.arms.mujoco.bias_acceleration import add_bias_acceleration
 from blaze_ros.arms.mujoco.fingers import FingerDrive
 from blaze_ros.arms.mujoco.model import OBJECT, SERVO_TIME, compile_with, robot_spec
 from blaze_ros.arms.mujoco.options import Body, MujocoOptions
@@ -21,6 +22,7 @@ from blaze_ros.model.poses import pose_from
 
 MAX_STEP = 0.001  # s
 MAX_SPEED = 1e4  # rad/s or m/s, beyond which the simulation has diverged
+CREEPING_SPEED = 0.02  # rad/s, below which J̇·v is negligible
 OVERLAP_STEPS = 10  # between two looks at what the robot overlaps
 
 logger = logging.getLogger("blaze_ros")
@@ -90,7 +92,10 @@ class Physics:
             data.mocap_pos[mocap] += stride
         if self.pushes:
             self._apply_pushes()
-        mujoco.mj_step(model, data)
+        mujoco.mj_step1(model, data)
+        if data.ncon and before @ before > CREEPING_SPEED**2:
+            add_bias_acceleration(model, data)
+        mujoco.mj_step2(model, data)
         if self._overlaps.passable and round(data.time / self._step) % OVERLAP_STEPS == 0:
             self._overlaps.harden(model, data)
         after = self.velocity
