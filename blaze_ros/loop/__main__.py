@@ -78,7 +78,7 @@ def take_message(loop: ControlLoop, parent: ParentChannels) -> None:
     message = parent.inbox.get()
     if not isinstance(message, WorldCall):
         loop.handle(message)
-    elif (result := answer(loop.arm, message)).serial:
+    elif isinstance(loop, TorqueLoop) and (result := answer(loop.arm, message)).serial:
         parent.answers.put(result)
 
 

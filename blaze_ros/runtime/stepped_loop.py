@@ -33,7 +33,7 @@ class SteppedLoop(LoopProcess):
         self._scheduler = scheduler
         self.arm, self._period = self._open(setup)
         self._loop = TorqueLoop(setup, self.arm) if isinstance(self.arm, ArmDriver) else WaypointLoop(setup, self.arm)
-        self._messages: deque[LoopMessage] = deque()
+        self._inbox: deque[LoopMessage] = deque()
         self._cycling = threading.RLock()  # a program's other threads may call into the world at any time
         self._on_status: Callable[[LoopStatus], None] = lambda _: None
         self._loop.cycle()
@@ -49,7 +49,7 @@ class SteppedLoop(LoopProcess):
     def send(self, message: LoopMessage) -> None:
         """Queue a message for the control loop."""
         self.sent += not isinstance(message, StreamedMessage)
-        self._messages.append(_copied(message))
+        self._inbox.append(_copied(message))
 
     def ask(self, call: WorldCall) -> Any:
         """Call a method of the simulated world, and return its result. No time passes. Raises BlazeError."""
@@ -95,9 +95,9 @@ class SteppedLoop(LoopProcess):
         reported = None
         try:
             while self.alive:
-                if self._messages:
+                if self._inbox:
                     with self._cycling:
-                        loop.handle(self._messages.popleft())
+                        loop.handle(self._inbox.popleft())
                 self._cycle()
                 news = (self._scheduler.now // STATUS_PERIOD, loop.handled, *loop.outcomes)
                 if news != reported:

@@ -43,7 +43,7 @@ class Press:
 
 def test_what_slides_on_a_table_at_10_newtons_does_not_chatter():
     press = Press()
-    press.world.add(Body("table", (Solid(Box((1, 1, 0.04))),), press.tip @ pose((0, 0, 0.02))))
+    press.world.add(Body("table", (Solid(Box((0.4, 0.4, 0.04))),), press.tip @ pose((0, 0, 0.02))))
     forces = []
     for cycle in range(2000):
         travel = press.step((0, 0, 10), (2000, 2000, 0), np.array([0.05 * max(cycle - 300, 0) / 1000, 0, 0]))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from sensor_msgs.msg import Image
-
-from blaze_ros import BlazeError, Planner
-from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH
 from support.gen3 import A
 from support.ros import box, diff
 from support.stepped_system import stepped_system
+
+from blaze_ros import BlazeError, Planner
+from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def add_bias_acceleration(model: Any, data: Any) -> None:
     for number, (first, second) in zip(
         np.flatnonzero(is_grasp), model.geom_bodyid[pairs[is_grasp]].tolist(), strict=True
     ):
-        by_bodies.setdefault((first, second), []).append(number)
+        by_bodies.setdefault((first, second), []).append(int(number))
     for (first, second), numbers in by_bodies.items():
         if contacts.dim[numbers[0]] == 1:  # it has no friction
             continue

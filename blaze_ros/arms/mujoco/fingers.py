@@ -103,7 +103,8 @@ class FingerDrive:
         first, second = np.unravel_index(closing.argmax(), closing.shape)
         self._pads = links[first], links[second]
         gaps = (centres[first] - centres[second]) @ (travels[first] - travels[second]) / max(closing.max(), 1e-9)
-        return np.abs(np.gradient(gaps, self._stroke))
+        rates: Floats = np.abs(np.gradient(gaps, self._stroke))
+        return rates
 
     def _centre(self, link: str, position: float) -> Floats:
         urdf = self._robot.full_urdf

@@ -27,7 +27,8 @@ FINGER_INERTIA = 0.003  # kg·m² that a gripper's motor adds to each finger joi
 FINGER_MASS = 1.0  # kg, the same for one that slides
 PAD_FRICTION = 1.0
 FRICTION_HARDNESS = 10.0  # MuJoCo's impratio
-NO_SLIP_ITERATIONS = 3  # without them, a held object creeps by centimetres in a minute
+NO_SLIP_ITERATIONS = 10  # without them, a held object creeps by centimetres in a minute
+TOLERANCE = 1e-12  # of the solvers; at the usual one, a light object still creeps
 OBJECT = "object "  # before the name of a body that is no link
 ROBOT_COLOR, FINGER_COLOR, FIXED_COLOR, LOOSE_COLOR = (0.9,) * 3, (0.2,) * 3, (0.6, 0.55, 0.45), (0.85, 0.2, 0.15)
 OBJECT_GROUP = 1  # of the geoms that are no links
@@ -39,6 +40,7 @@ def robot_spec(robot: Robot, plant: Plant, step: float) -> Any:
     spec.compiler.degree = False
     spec.compiler.balanceinertia = True
     spec.compiler.boundmass = spec.compiler.boundinertia = 1e-9
+    spec.visual.headlight.ambient = (0.4, 0.4, 0.4)
     option = spec.option
     option.timestep = step
     option.gravity = plant.gravity
@@ -46,6 +48,7 @@ def robot_spec(robot: Robot, plant: Plant, step: float) -> Any:
     option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     option.impratio = FRICTION_HARDNESS
     option.noslip_iterations = NO_SLIP_ITERATIONS
+    option.tolerance = option.noslip_tolerance = TOLERANCE
     option.enableflags |= mujoco.mjtEnableBit.mjENBL_PRIMALNOSLIP
     option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
     _add_links(spec, robot)

@@ -65,7 +65,9 @@ def main() -> None:
         shown = -1
         while shown != mirror.version:  # a viewer is tied to its model, which is replaced when an object comes or goes
             shown = mirror.version
-            with mujoco.viewer.launch_passive(mirror.model, mirror.data, show_right_ui=False) as viewer:
+            with mujoco.viewer.launch_passive(
+                mirror.model, mirror.data, show_left_ui=False, show_right_ui=False
+            ) as viewer:
                 for name, value in view.items():
                     setattr(viewer.cam, name, value)
                 while viewer.is_running() and shown == mirror.version:
