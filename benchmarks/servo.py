@@ -60,7 +60,7 @@ def step_times(rng: np.random.Generator) -> tuple[list[float], list[float], int]
         reference = timeline.at(now)
         at_rest = now >= timeline.ticks[-1] / 1000
         report = ServoReport(
-            now, reference, 0 * START, step=0 if at_rest else serial, at_rest=at_rest, ownership_epoch=0
+            now, reference, reference, 0 * START, step=0 if at_rest else serial, at_rest=at_rest, ownership_epoch=0
         )
         began = time.perf_counter()
         servo.command(TwistCommand(twist, "base_link", np.eye(4)), now)

@@ -71,6 +71,13 @@
     # Whether the arm may be guided by hand. A real arm's profile turns it off.
     hand_guiding: true
 
+    # Whether the arm may be made soft. A real arm's profile turns it off.
+    impedance: true
+
+    # The fraction of the contact thresholds within which a soft arm takes a torque for its sensors' error. Unset, it is
+    # 0.8 for a real arm and for simulated sensor errors, and else 0.02.
+    # impedance_deadband: 0.4
+
     # What each torque sensor reads too much [N·m], as `blaze identify` finds it. Unset, they are measured in the arm's
     # first seconds at rest.
     # torque_offsets: {joint_2: 2.7}
@@ -127,8 +134,8 @@
       # The stiffness of those stops [N·m/rad]. Unset, they are rigid.
       # stop_stiffness: 5000.0
 
-    # The errors of a simulated arm's sensors, each by joint: torque_offset, torque_rms and torque_peak [N·m], and
-    # velocity_noise [rad/s]. config/recorded_sensors.yaml has a real arm's.
+    # The errors of a simulated arm's sensors, each by joint: torque_offset, torque_rms, torque_peak, torque_friction
+    # and torque_residual [N·m], and velocity_noise [rad/s]. config/recorded_sensors.yaml has a real arm's.
     # sensors: {torque_offset: {joint_2: 2.7}}
 
     # For the arm in Gazebo.

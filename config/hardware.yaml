@@ -9,3 +9,4 @@
 /**/joint_trajectory_controller:
   ros__parameters:
     hand_guiding: false
+    impedance: false

@@ -160,6 +160,8 @@
       slide: false
       # A factor on the speed of every command. Below 0.01 there is none.
       override_velocity_scaling_factor: 0.0
+      # The tool centre point: a link, a held object or its subframe. Empty for the tool.
+      ee_frame_name: ""
       # The frame of a twist that names none.
       robot_link_command_frame: ""
       # unitless for commands from -1 to 1, or speed_units for m/s and rad/s.
@@ -208,5 +210,23 @@
         distance: 0.1
         # The objects that the tool may touch, with commas between.
         touch: ""
+      # A soft arm. A change counts from its next start.
+      impedance:
+        # cartesian for a spring at the tool, or joint for one at each joint.
+        mode: cartesian
+        # The tool's, along and about the base's axes [N/m and N·m/rad].
+        stiffness: [500.0, 500.0, 500.0, 30.0, 30.0, 30.0]
+        # One for all joints, or one for each [N·m/rad].
+        joint_stiffness: [80.0]
+        # The joint positions that the spare joint is drawn to [rad]. Unset, they are the first ones.
+        # posture: [0.0, 0.26, 3.14, -2.27, 0.0, 0.96, 1.57]
+        # The objects that the hand may touch, with commas between.
+        touch: ""
+        # The most that the tool presses with [N].
+        max_force: 40.0
+        # The tool's top speed [m/s].
+        max_speed: 0.25
+        # The speed at which the hand meets what it may touch [m/s].
+        contact_speed: 0.002
       # The tool's on a guided path [m/s].
       replay_speed: 0.25

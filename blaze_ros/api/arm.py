@@ -4,7 +4,7 @@ import copy
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,12 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
+from blaze_ros.api.impedance import JointValues, SoftArm, soft_arm
 from blaze_ros.api.planner import Planner, RobotLike
-from blaze_ros.api.poses import GoalLike, without_none
+from blaze_ros.api.poses import GoalLike, Joints, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
-from blaze_ros.api.servoing import Guide, Servo, link_named, vector
+from blaze_ros.api.servoing import TIMEOUT, Guide, Servo, link_named, tool_at, vector
 from blaze_ros.api.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.result import Identification
@@ -268,21 +269,51 @@ class Arm:
             return request.message
 
     @contextmanager
-    def servo(self, *, timeout: float = 0.25, slide: bool = True) -> Iterator[Servo]:
+    def servo(self, *, link: str | None = None, timeout: float = 0.25, slide: bool = True) -> Iterator[Servo]:
         """A context manager that yields a `Servo` for jogging the arm in real time. Leaving it brakes the arm.
 
         Each command is followed for at most `timeout` [s]. Unless it may `slide` along obstacles and limits, the arm
-        keeps each command's direction.
+        keeps each command's direction. `link` is the tool centre point.
         """
         keys = replace(self._parameters.keys.moveit_servo, slide=schema.validate(schema.flag, slide, ["slide"]))
-        seconds = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
+        seconds = schema.validate(TIMEOUT, timeout, ["timeout"])
         unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
         with self._runtime.servoing(replace(keys, incoming_command_timeout=seconds, scale=unscaled)):
-            servo = Servo(self._runtime)
+            servo = Servo(self._runtime, tool_at(self._runtime, link))
             try:
                 yield servo
             finally:
                 servo.is_open = False
+
+    def impedance(
+        self,
+        stiffness: ArrayLike | None = None,
+        *,
+        joint_stiffness: JointValues | None = None,
+        touch: str | Sequence[str] | None = None,
+        link: str | None = None,
+        posture: Joints | None = None,
+        max_force: float | None = None,
+        max_speed: float | None = None,
+        contact_speed: float | None = None,
+        timeout: float = 0.25,
+    ) -> AbstractContextManager[SoftArm]:
+        """A context manager that yields a `SoftArm`. Raises BlazeError if impedance control ended early.
+
+        What is left out comes from the parameters under `moveit_servo.impedance`.
+
+        Args:
+            stiffness: The tool's (6,), along and about the base's axes [N/m and N·m/rad].
+            joint_stiffness: In place of that, each joint's [N·m/rad].
+            touch: The scene's objects that the hand and what it holds may touch.
+            link: The tool centre point.
+            posture: The joint positions that the spare joint is drawn to. By default they are the first ones.
+            max_force, max_speed, contact_speed: The tool's [N and m/s], the last towards what it may touch.
+            timeout: For how long a command counts [s].
+        """
+        limits = {"max_force": max_force, "max_speed": max_speed, "contact_speed": contact_speed, "timeout": timeout}
+        spring = {"stiffness": stiffness, "joint_stiffness": joint_stiffness, "posture": posture}
+        return soft_arm(self._runtime, link, {**spring, **limits, "touch": touch})
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blaze_ros.api.chunks import Grips, chunk_of
 from blaze_ros.api.poses import Joints, checked_pose
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import HandGuiding
+from blaze_ros.execution.servo.chunks import ChunkCommand, ChunkProgress
 from blaze_ros.execution.servo.commands import (
     JointPositionCommand,
     JointVelocityCommand,
@@ -21,19 +23,18 @@ from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.runtime.local_runtime import LocalRuntime
 from blaze_ros.runtime.servo_runner import ServoRunner
 
+TIMEOUT = schema.number(0.01, 10)  # s
 _VECTOR = schema.list_of(schema.FINITE, 3)
 
 
-class Servo:
-    """The interface for jogging the arm in real time, in SI units. No command blocks, and each returns `status`.
-
-    A command counts until the next, or for the timeout. One that is not valid brakes the arm, and raises BlazeError.
-    """
+class Stream:
+    """What the servo and a soft arm share: the status, the gripper, and the progress of a chunk."""
 
     def __init__(self, runtime: LocalRuntime) -> None:
         self._executor = runtime.executor
@@ -41,6 +42,7 @@ class Servo:
         self._servo = runtime.manager.servo
         self._fingers = runtime.servo_gripper
         self._robot = runtime.manager.scene.robot
+        self._earlier_chunk = self._servo.chunk
         self.is_open = True
 
     @property
@@ -49,6 +51,43 @@ class Servo:
         status = self._servo.status
         return status if status.code else self._fingers.status
 
+    @property
+    def progress(self) -> ChunkProgress:
+        """How far the arm has got through the newest chunk."""
+        chunk = self._servo.chunk
+        return ChunkProgress() if chunk is None or chunk is self._earlier_chunk else chunk.progress
+
+    def wait(self) -> ChunkProgress:
+        """Wait until the newest chunk has ended and the fingers rest, and return how far the arm got."""
+        self._check_open()
+        self._executor.run(self._executor.until, lambda: self.progress.is_done and self._fingers.is_idle)
+        return self.progress
+
+    def grip(self, position: float | str) -> ServoStatus:
+        """Send the fingers to a position [rad or m], "open" or "closed", unless the scene blocks their way."""
+        self._check_open()
+        gripper = self._robot.gripper
+        if gripper is None:
+            raise BlazeError("this robot has no gripper; gen3_2f85 has")
+        goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
+        return self._executor.run(self._fingers.command, gripper, goal)
+
+    def _check_open(self) -> None:
+        if not self.is_open:
+            raise BlazeError("a servo takes commands only within its block: with arm.servo() as servo")
+
+
+class Servo(Stream):
+    """The interface for jogging the arm in real time, in SI units. No command blocks, and each returns `status`.
+
+    A command counts until the next, or for the timeout. One that is not valid brakes the arm, and raises BlazeError.
+    `tool` is the tool centre point, if that is not the robot's tool link.
+    """
+
+    def __init__(self, runtime: LocalRuntime, tool: ToolKinematics | None) -> None:
+        super().__init__(runtime)
+        self._tool = tool
+
     def twist(
         self, linear: ArrayLike = (0, 0, 0), angular: ArrayLike = (0, 0, 0), *, frame: str = "base"
     ) -> ServoStatus:
@@ -56,6 +95,8 @@ class Servo:
 
         def make() -> ServoCommand:
             twist = np.append(vector(linear, "linear"), vector(angular, "angular"))
+            if self._tool and self._tool.link and frame == "tool":
+                return TwistCommand(twist, self._tool.link, self._tool.link_from_tool)
             return TwistCommand(twist, link_named(self._robot, frame), np.eye(4))
 
         return self._command(make)
@@ -68,33 +109,19 @@ class Servo:
 
     def pose(self, target: Floats) -> ServoStatus:
         """Move the tool towards a `target` pose (4, 4) in the base frame. The target may change with each call."""
-
-        def make() -> ServoCommand:
-            if np.ndim(target) != 2:
-                raise BlazeError("target: expected a pose (4, 4)")
-            return PoseCommand(checked_pose(target, "target"), self._now())
-
-        return self._command(make)
+        return self._command(lambda: PoseCommand(pose_target(target), self._now()))
 
     def joints(self, target: Joints) -> ServoStatus:
         """Move the joints towards `target` positions (n,) [rad]. The target may change with each call."""
+        return self._command(lambda: JointPositionCommand(joint_target(self._robot, target), self._now()))
 
-        def make() -> ServoCommand:
-            positions = schema.validate(schema.per_joint(self._robot.joint_names, schema.FINITE), target, ["target"])
-            if np.isnan(positions).any():
-                raise BlazeError("target: it needs every joint")
-            return JointPositionCommand(positions, self._now())
+    def chunk(self, times: ArrayLike, targets: ArrayLike, *, grip: Grips | None = None) -> ServoStatus:
+        """Follow `targets` at `times` (K,) [s from now], in place of what is left of the last chunk.
 
-        return self._command(make)
-
-    def grip(self, position: float | str) -> ServoStatus:
-        """Send the fingers to a position [rad or m], "open" or "closed", unless the scene blocks their way."""
-        self._check_open()
-        gripper = self._robot.gripper
-        if gripper is None:
-            raise BlazeError("this robot has no gripper; gen3_2f85 has")
-        goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
-        return self._executor.run(self._fingers.command, gripper, goal)
+        They are poses (K, 4, 4) of the tool, or joint positions (K, n). `grip` has the gripper's position for each.
+        """
+        now = self._now()
+        return self._command(lambda: ChunkCommand(chunk_of(self._robot, times, targets, grip), now))
 
     def _command(self, make: Callable[[], ServoCommand]) -> ServoStatus:
         self._check_open()
@@ -103,12 +130,9 @@ class Servo:
         except BlazeError as error:
             self._executor.call(self._servo.refuse, str(error))
             raise
+        command.tool = self._tool
         self._executor.call(self._servo.command, command, self._now())
         return self.status
-
-    def _check_open(self) -> None:
-        if not self.is_open:
-            raise BlazeError("a servo takes commands only within its block: with arm.servo() as servo")
 
 
 class Guide:
@@ -140,6 +164,28 @@ class Guide:
         """
         top = math.inf if speed is None else schema.validate(schema.POSITIVE, speed, ["speed"])
         return self._servo.timed_path(self.path, top)
+
+
+def tool_at(runtime: LocalRuntime, link: str | None) -> ToolKinematics | None:
+    """The kinematics of the tool centre point `link`, or None for the robot's tool link. Raises BlazeError."""
+    if link is None:
+        return None
+    return runtime.manager.servo.tool_at(schema.validate(schema.name, link, ["link"]))
+
+
+def pose_target(target: Floats) -> Floats:
+    """A validated pose (4, 4). Raises BlazeError."""
+    if np.ndim(target) != 2:
+        raise BlazeError("target: expected a pose (4, 4)")
+    return checked_pose(target, "target")
+
+
+def joint_target(robot: Robot, target: Joints) -> Floats:
+    """Validated positions (n,) of all joints. Raises BlazeError."""
+    positions = schema.validate(schema.per_joint(robot.joint_names, schema.FINITE), target, ["target"])
+    if np.isnan(positions).any():
+        raise BlazeError("target: it needs every joint")
+    return positions
 
 
 def vector(value: ArrayLike, called: str) -> Floats:

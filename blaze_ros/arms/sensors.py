@@ -1,17 +1,20 @@
 """The errors of a real arm's sensors, laid over a simulated arm's state. Joint arrays are (n,), in SI units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from blaze_ros.formats import schema as doc
+from blaze_ros.model.angles import wrap
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 from blaze_ros.model.robot.robot import Robot
 
 RIPPLE_FREQUENCIES = (0.1, 3.0)  # Hz, at least and at most
 MAX_WAVES = 50
+RESIDUAL_PERIODS = 3  # in a turn of the joint
+PRESLIDING = 0.002  # rad over which friction changes its direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +22,17 @@ class SensorErrors:
     """The errors of a simulated arm's torque and velocity sensors, each (n,).
 
     Measured torque is off by `torque_offset`, and wanders about that by `torque_rms`, up to `torque_peak` [N·m].
-    `velocity_noise` is the standard deviation of white noise [rad/s].
+    `velocity_noise` is the standard deviation of white noise [rad/s]. A sensor also reads the friction beyond it,
+    `torque_friction` in the direction of the last motion, and an error of up to `torque_residual` that goes with the
+    joint's angle [N·m].
     """
 
     torque_offset: Floats
     torque_rms: Floats
     torque_peak: Floats
     velocity_noise: Floats
+    torque_friction: Floats
+    torque_residual: Floats
 
 
 def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
@@ -33,10 +40,9 @@ def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
     zeros = np.zeros(len(robot.joint_names))
     sizes = doc.per_joint(robot.joint_names, doc.number(0, 1000), zeros)
     offsets = doc.per_joint(robot.joint_names, doc.number(-1000, 1000), zeros)
-    schema = doc.record({"torque_offset": offsets, "torque_rms": sizes, "torque_peak": sizes, "velocity_noise": sizes})
-    figures = doc.validate(schema, given, ["sensors"])
-    unset = dict.fromkeys(("torque_offset", "torque_rms", "torque_peak", "velocity_noise"), zeros)
-    return SensorErrors(**unset | figures) if figures else None
+    names = [entry.name for entry in fields(SensorErrors)]
+    figures = doc.validate(doc.record(dict.fromkeys(names, sizes) | {"torque_offset": offsets}), given, ["sensors"])
+    return SensorErrors(**dict.fromkeys(names, zeros) | figures) if figures else None
 
 
 class SimulatedSensors:
@@ -56,10 +62,24 @@ class SimulatedSensors:
         slowest, fastest = np.log(RIPPLE_FREQUENCIES)
         self._angular_frequencies = 2 * np.pi * np.exp(self._rng.uniform(slowest, fastest, self._amplitudes.shape))
         self._phases = self._rng.uniform(0, 2 * np.pi, self._amplitudes.shape)
+        self._position: Floats | None = None
+        self._direction = np.zeros_like(errors.torque_friction)
+
+    def bias(self, position: Floats) -> Floats:
+        """What the torque sensors read too much (n,) [N·m] once the joints have moved to a `position`, but for ripple.
+
+        The friction follows Dahl's model, and so stays when the joint stops.
+        """
+        moved = wrap(position - (position if self._position is None else self._position))
+        self._position = position
+        self._direction += (np.sign(moved) - self._direction) * -np.expm1(-np.abs(moved) / PRESLIDING)
+        residual = self._errors.torque_residual * np.sin(RESIDUAL_PERIODS * position + self._phases[:, 0])
+        bias: Floats = self._errors.torque_offset + self._errors.torque_friction * self._direction + residual
+        return bias
 
     def measure(self, state: ArmState) -> ArmState:
         """A true joint state with the simulated sensors' errors added to its velocities and torques."""
         ripple = (self._amplitudes * np.sin(self._angular_frequencies * state.time + self._phases)).sum(axis=1)
         noise = self._errors.velocity_noise * self._rng.standard_normal(len(ripple))
-        torque = state.torque + self._errors.torque_offset + ripple
+        torque = state.torque + self.bias(state.position) + ripple
         return state._replace(velocity=state.velocity + noise, torque=torque)

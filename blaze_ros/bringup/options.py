@@ -123,6 +123,7 @@ OPTIONS = (
         arms=WITH_WORLD,
     ),
     Option("log_file", "log_file", _resolve_path, help="A CSV file for every cycle of the loop.", arms=DRIVEN),
+    Option("impedance", "impedance", parse_flag, help="Allow making a real arm soft.", arms=DRIVEN),
     Option("hand_guiding", "hand_guiding", parse_flag, help="Allow guiding a real arm by hand.", arms=DRIVEN),
     Option("gui", "{arm}.window", parse_flag, help="Open the simulator's window.", arms=WITH_WORLD),
     _kortex_option("robot_ip", str),

@@ -21,7 +21,7 @@ from blaze_ros.parameters.files import HARDWARE, nested
 LOAD_RADIUS = 0.05  # m of the ball that stands for a load of --payload
 FOR_NODES = (
     *("robot_controller", "robot_hand_controller", "use_sim_time", "replan", "camera", "unknown_scene", "gui"),
-    *("hand_guiding", "mode", "use_fake_hardware", "gripper_max_force"),
+    *("hand_guiding", "impedance", "mode", "use_fake_hardware", "gripper_max_force"),
 )
 
 

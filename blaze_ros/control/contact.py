@@ -64,10 +64,14 @@ class ContactDetector:
     thresholds widen by as much as those could have changed since. `undeclared` is such a payload (n, 10).
     """
 
-    def __init__(self, plant: Plant, undeclared: Floats, offsets: Floats | None = None) -> None:
-        """`offsets` (n,) are the torque sensors' offsets [N·m], if they are known."""
+    def __init__(self, plant: Plant, undeclared: Floats, offsets: Floats | None = None, deadband: float = 0.0) -> None:
+        """`offsets` (n,) are the torque sensors' offsets [N·m], if they are known.
+
+        `deadband` is the fraction of the thresholds within which an external torque may be the sensors' error.
+        """
         self._names = plant.urdf.joint_names
         self._thresholds = contact_thresholds(plant.limits)
+        self._deadband = max(deadband, 1e-9) * self._thresholds
         self._model_error = RigidBodies(plant, MASS_ERROR)
         self._undeclared = undeclared
         self.bias = TorqueBias(self._thresholds, offsets)
@@ -84,6 +88,12 @@ class ContactDetector:
     def external(self) -> Floats:
         """The estimated external joint torque (n,) [N·m], less the sensors' bias. An undeclared load counts in it."""
         return self._observer.estimate - self.bias.value if self._observer else 0 * self._zero
+
+    def beyond_deadband(self) -> Floats:
+        """The `external` torque (n,), or 0 while it is within the dead band. From twice that, it counts whole."""
+        external = self.external
+        excess = float((np.abs(external) / self._deadband).max()) - 1
+        return min(max(excess, 0.0), 1.0) * external
 
     @property
     def change(self) -> Floats:

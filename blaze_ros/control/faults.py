@@ -25,6 +25,7 @@ class ControlFault(FaultKind):
         "this speed; check the payload and the actuator figures, or raise tracking_error and tracking_floor"
     )
     NOT_HELD = "the arm has strayed by {value:.4f} from where it rests, mostly at {joint}, and {limit:g} is certified"
+    FORCED = "the soft arm was forced {value:.4f} rad from its way to rest, and {limit:.4f} is certified"
     POSITION_ERROR = "the position error of {joint} is {value:.4f}, above {limit:g}{detail}"
     VELOCITY_ERROR = "the velocity error of {joint} is {value:.4f}, above {limit:g}"
     GOAL_POSITION = "{time:g} s after the end, the position error of {joint} is {value:.4f}, above {limit:g}"

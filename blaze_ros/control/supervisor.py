@@ -12,6 +12,7 @@ from blaze_ros.control.contact_reaction import ContactReaction
 from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import ControlFault, with_cause
 from blaze_ros.control.guarded_move import GuardedContact
+from blaze_ros.control.impedance import ImpedanceReference, ImpedanceStep
 from blaze_ros.control.path_follower import PathFollower, ReferencePath
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
@@ -89,6 +90,7 @@ class Supervisor:
         self._settled_at = math.inf
         self._held_within: TrackingBound | None = None
         self._loaded_at = -math.inf
+        self._was_soft = False  # and so may have been left pressing on something
         self.law.restart(torque_offset)
         self.detector.restart()
 
@@ -121,14 +123,27 @@ class Supervisor:
         is_in_control = self.mode in (SupervisorMode.HOLDING, SupervisorMode.FOLLOWING)
         if not (is_in_control and self.commands.may_extend(command.number)):
             return False
-        motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
-        if not self.reference.is_continuous_with(motion.reference):
+        motion = self._soft_motion(command.impedance) if command.impedance else self._next_motion(command)
+        if motion is None:
             return False
         self.commands.running = command
         if self.mode is SupervisorMode.HOLDING:
             self._begin_motion(motion)
         self.source = motion
         return True
+
+    def _next_motion(self, command: TrajectoryCommand) -> PathFollower | None:
+        motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
+        is_soft = isinstance(self.source, ImpedanceReference)
+        return motion if not is_soft and self.reference.is_continuous_with(motion.reference) else None
+
+    def _soft_motion(self, step: ImpedanceStep) -> ImpedanceReference | None:
+        source = self.source
+        if not isinstance(source, ImpedanceReference):
+            if not source.at_rest:
+                return None
+            source = ImpedanceReference(self._plant, step, self.reference, self.detector.beyond_deadband)
+        return source if source.take(step) else None
 
     def park(self, fault: Fault) -> None:
         """Latch a fault and give up torque control, so that the arm's own servo must stop and hold it."""
@@ -166,6 +181,8 @@ class Supervisor:
     def _feedback(self, state: ArmState, step: float) -> Floats:
         dynamics = self.bodies.dynamics(state.position, state.velocity)
         self._supervise(state, dynamics)
+        if isinstance(self.source, ImpedanceReference):
+            dynamics = dynamics._replace(gravity=dynamics.gravity - self.source.felt)
         learning_time = 0.0 if self.mode is SupervisorMode.YIELDING else min(step, MAX_LEARNING_STEP)
         return self.law.torque(state.position, state.velocity, dynamics, self.reference, learning_time)
 
@@ -208,7 +225,7 @@ class Supervisor:
             self._check_braking(self.commands.running, state, errors)
         elif self.mode is SupervisorMode.HOLDING and state.time > self._settled_at:
             self._settled_at = math.inf  # once only: an arm that gave way every time would sink under a load
-            if self.error > STILL_BLOCKED:
+            if self.error > STILL_BLOCKED or self._was_soft:
                 self._stop_pushing(state)
 
     def _react_to_danger(self, state: ArmState, errors: Floats) -> bool:
@@ -267,13 +284,15 @@ class Supervisor:
         if not self.source.at_rest:
             fault = self._checks.check_path_tolerance(errors, tolerances.path)
             fault = fault or self._checks.check_tracking_bound(errors, self.reference.velocity, tolerances.certified)
+            if isinstance(self.source, ImpedanceReference):
+                fault = fault or self.source.check_capsule(state)
             if fault:
                 self.stop(EndReason.OFF_PATH, self._with_cause(fault, state))
             return
         if fault := self._checks.check_holding_bound(errors, tolerances.certified):
             self.stop(EndReason.OFF_PATH, fault)
             return
-        miss = self._checks.check_goal_tolerance(errors, tolerances.goal)
+        miss = None if command.impedance else self._checks.check_goal_tolerance(errors, tolerances.goal)
         if miss is None:
             self.commands.reach_goal()
             self._hold()
@@ -290,6 +309,8 @@ class Supervisor:
     def _hold(self) -> None:
         self.mode = SupervisorMode.HOLDING
         self._settled_at = self._time + SETTLING_TIME
+        if isinstance(self.source, ImpedanceReference):
+            self.source = self._motion(ReferencePath.straight(self.reference.position))
 
     def _stop_pushing(self, state: ArmState) -> None:
         self.source = self._motion(ReferencePath.straight(state.position))
@@ -324,11 +345,12 @@ class Supervisor:
         self.commands.begin_waiting()
         self._begin_motion(motion)
 
-    def _begin_motion(self, motion: PathFollower) -> None:
+    def _begin_motion(self, motion: ReferenceSource) -> None:
         if self.mode is SupervisorMode.HOLDING:
             self.law.save_bias()
         self.mode = SupervisorMode.FOLLOWING
         self.source = motion
+        self._was_soft = isinstance(motion, ImpedanceReference)
         command = self.commands.running
         self._held_within = command.tolerances.certified if command else None
         self.worst_error = 0.0

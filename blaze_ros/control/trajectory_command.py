@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from blaze_ros.control.guarded_move import ForceGuard
+from blaze_ros.control.impedance import ImpedanceStep
 from blaze_ros.control.path_follower import ReferencePath
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -45,6 +46,7 @@ class TrajectoryCommand:
         number: Names it in statuses and outcomes. Numbers rise from 1.
         start: Its time 0 on the arm's clock [s], or None for now.
         lease: How long it may run [s] unless that is renewed, or None if it needs no lease.
+        impedance: What a soft arm follows in place of the trajectory, which is then its way to rest.
     """
 
     number: int
@@ -52,6 +54,7 @@ class TrajectoryCommand:
     tolerances: Tolerances
     start: float | None = None
     lease: float | None = None
+    impedance: ImpedanceStep | None = None
     path: ReferencePath = field(init=False)
 
     def __post_init__(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
+from blaze_ros.control.impedance import Capsule, ImpedanceStep
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
@@ -23,7 +24,7 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 
-VERSION = 2
+VERSION = 3
 CONTRACT_PREFIX = "blaze_ros:"
 # The error codes of FollowJointTrajectory that only a goal with a contract gets.
 ERROR_CODES = {ControllerResult.LEASE_LAPSED: -101, ControllerResult.NOT_AT_START: -102}
@@ -69,6 +70,7 @@ class ServoStep(NamedTuple):
         start: The time of its first point, which has passed already.
         is_guided: Whether a hand leads the arm, so that no push is a contact.
         guard: The force on the tool that ends a guarded move.
+        impedance: What a soft arm follows in place of the points, which are then its way to rest.
     """
 
     serial: int
@@ -78,12 +80,14 @@ class ServoStep(NamedTuple):
     contract: ExecutionContract
     is_guided: bool = False
     guard: ForceGuard | None = None
+    impedance: ImpedanceStep | None = None
 
 
 class ServoReport(NamedTuple):
     """The controller's report of the arm's state to the jogging servo.
 
     Attributes:
+        measured: The arm's positions and velocities, with each continuous joint in the same turn as the `reference`.
         external: The estimated torque from outside (n,) [N·m].
         step: The serial of the step that is being followed, or 0.
         at_rest: Whether the reference rests, and nothing else is about to move it.
@@ -91,12 +95,14 @@ class ServoReport(NamedTuple):
         cause: Why that last happened.
         blocked_reason: Why the controller takes no step now, or empty.
         guiding_blocked_reason: Why it takes no hand-guided step now, or empty.
+        impedance_blocked_reason: Why it takes no soft arm's step now, or empty.
         refusal: Why it refused the last step, or empty.
         touch: The contact that ended the last epoch, if a guarded move did.
     """
 
     time: float
     reference: Reference
+    measured: Reference
     external: Floats
     step: int
     at_rest: bool
@@ -104,6 +110,7 @@ class ServoReport(NamedTuple):
     cause: str = ""
     blocked_reason: str = ""
     guiding_blocked_reason: str = ""
+    impedance_blocked_reason: str = ""
     refusal: str = ""
     touch: GuardedContact | None = None
 
@@ -174,5 +181,8 @@ _NESTED: dict[str, Callable[..., object]] = {
     "contract": ExecutionContract,
     "guard": ForceGuard,
     "reference": Reference,
+    "measured": Reference,
+    "impedance": ImpedanceStep,
+    "capsule": Capsule,
     "touch": GuardedContact,
 }

@@ -27,6 +27,7 @@ class LoopSetup:
         undeclared: The inertial parameters (n, 10) of a load that the arm may carry without seeming to be in contact.
         priority: The loop's SCHED_FIFO priority. 0 leaves the scheduling alone.
         torque_offsets: The torque sensors' offsets (n,) [N·m], if they are known.
+        deadband: The fraction of the contact thresholds within which a soft arm yields to no torque.
     """
 
     plant: Plant
@@ -36,6 +37,7 @@ class LoopSetup:
     undeclared: Floats
     priority: int = 0
     torque_offsets: Floats | None = None
+    deadband: float = 0.0
 
 
 class Stop(NamedTuple):

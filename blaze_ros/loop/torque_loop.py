@@ -49,7 +49,7 @@ class TorqueLoop:
     def __init__(self, setup: LoopSetup, arm: ArmDriver) -> None:
         self.arm = arm
         law = PassivityLaw(setup.plant, setup.gains)
-        detector = ContactDetector(setup.plant, setup.undeclared, setup.torque_offsets)
+        detector = ContactDetector(setup.plant, setup.undeclared, setup.torque_offsets, setup.deadband)
         self.supervisor = Supervisor(
             setup.plant, law=law, detector=detector, thresholds=setup.thresholds, state=arm.read()
         )

@@ -12,23 +12,26 @@ WRENCH_DAMPING = 0.01  # keeps a wrench finite at a singularity, where the joint
 class ToolKinematics:
     """The pose, Jacobian and external wrench of one link, by default the last joint's frame. Not thread-safe.
 
-    Results are in the base's axes. `joints` (n,) flags the joints that move the link.
+    With `link_from_tool` (4, 4), the tool is a frame that is fixed to the link. Results are in the base's axes.
+    `joint` is the number of the joint that carries the tool, and `joints` (n,) flags those that move it.
     """
 
-    def __init__(self, urdf: Urdf, link: str | None = None) -> None:
+    def __init__(self, urdf: Urdf, link: str | None = None, link_from_tool: Floats | None = None) -> None:
+        self.link = link
+        self.link_from_tool = np.eye(4) if link_from_tool is None else link_from_tool
         self._urdf = urdf
         self._data = urdf.model.createData()
         self._neutral = pin.neutral(urdf.model)
         count = len(urdf.joint_names)
-        self._joint = urdf.link(link).joint if link else count
-        self._placement = pin.SE3(urdf.link(link).pose) if link else pin.SE3.Identity()
-        self.joints = np.isin(np.arange(1, count + 1), list(urdf.model.supports[self._joint]))
+        self.joint = urdf.link(link).joint if link else count
+        self._placement = pin.SE3(urdf.link(link).pose @ self.link_from_tool if link else self.link_from_tool)
+        self.joints = np.isin(np.arange(1, count + 1), list(urdf.model.supports[self.joint]))
 
     def pose(self, q: Floats, link: str | None = None) -> Floats:
         """The pose (4, 4) of the tool, or of another `link`, in the base frame at joint positions q (n,)."""
         model = self._urdf.model
         pin.forwardKinematics(model, self._data, pin.integrate(model, self._neutral, q))
-        joint = self._urdf.link(link).joint if link else self._joint
+        joint = self._urdf.link(link).joint if link else self.joint
         placement = self._urdf.link(link).pose if link else self._placement.homogeneous
         pose: Floats = self._data.oMi[joint].homogeneous @ placement
         return pose
@@ -37,7 +40,7 @@ class ToolKinematics:
         """The geometric Jacobian (6, n) of the tool's origin in the base's axes, linear rows first."""
         model = self._urdf.model
         pin.computeJointJacobians(model, self._data, pin.integrate(model, self._neutral, q))
-        jacobian = pin.getFrameJacobian(model, self._data, self._joint, self._placement, pin.LOCAL_WORLD_ALIGNED)
+        jacobian = pin.getFrameJacobian(model, self._data, self.joint, self._placement, pin.LOCAL_WORLD_ALIGNED)
         return np.reshape(jacobian, (6, -1))
 
     def wrench(self, q: Floats, external: Floats) -> Floats:

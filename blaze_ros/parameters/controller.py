@@ -29,6 +29,8 @@ from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.parameters.moveit_folder import with_controller_settings
 
 LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set while the node runs
+REAL_DEADBAND = 0.8  # of the contact thresholds
+IDEAL_DEADBAND = 0.02
 
 logger = logging.getLogger("blaze_ros")
 
@@ -100,6 +102,7 @@ def controller_parameters(
         undeclared=tool_load(robot, UNDECLARED_MASS),
         priority=keys.priority,
         torque_offsets=keys.torque_offsets,
+        deadband=_deadband(keys),
     )
     follows_waypoints = keys.kortex.mode == "waypoints"
     if keys.arm == "kortex" and not robot.has_torque_mode:
@@ -138,6 +141,12 @@ def _without_other_arms(values: Mapping[str, object]) -> dict[str, object]:
         if arm != chosen and kept.pop(group) != defaults[group]:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {chosen}")
     return kept
+
+
+def _deadband(keys: ControllerKeys) -> float:
+    if keys.impedance_deadband is not None:
+        return keys.impedance_deadband
+    return REAL_DEADBAND if keys.arm == "kortex" or keys.sensors is not None else IDEAL_DEADBAND
 
 
 def _log_places(keys: ControllerKeys) -> LogPaths:

@@ -82,7 +82,11 @@ class ArmController:
                 executor, self.loop, robot.gripper, max_force, is_arm_in_the_way=self._is_on_waypoints
             )
         self._steps = ServoAdmission(
-            self.dispatcher, parameters.tolerances, allows_guiding=parameters.keys.hand_guiding
+            self.dispatcher,
+            parameters.tolerances,
+            robot.urdf,
+            allows_guiding=parameters.keys.hand_guiding,
+            allows_impedance=parameters.keys.impedance,
         )
         self._stream = TopicStream(self.dispatcher, lambda status: self.stamp_of(status))
         self._is_streaming = False

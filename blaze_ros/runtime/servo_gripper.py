@@ -13,6 +13,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.runtime.execution_manager import ARM_IS_TAKEN, ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 
+CHUNK_DEADBAND = 0.02  # of the stroke, within which a change of a chunk's gripper position is noise
 RELEASE_HINT = f"to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' own position"
 
 
@@ -34,7 +35,15 @@ class ServoGripper:
         self._last_check = -math.inf
         self._last_command = -math.inf
         self._stop_cause = ""  # of a stop that came during this stream
+        self._chunk_goal = math.nan  # the last that a chunk has asked for
+        self._sending = 0  # goals of chunks that are on their way to `command`
         manager.on_stop.append(self._on_stop)
+        manager.servo.on_step.append(self._follow_chunk)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the fingers have no goal that they are moving to."""
+        return self._request is None and not self._sending
 
     async def command(self, gripper: Gripper, goal: float) -> ServoStatus:
         """Send the gripper towards a `goal` [rad or m], and return the status once that is checked for collisions."""
@@ -67,6 +76,25 @@ class ServoGripper:
         """Accept the next position, whatever has stopped an earlier stream."""
         self.status = ServoStatus()
         self._stop_cause = ""
+        self._chunk_goal = math.nan
+
+    def _follow_chunk(self) -> None:
+        chunk = self._manager.servo.chunk
+        gripper = self._manager.scene.robot.gripper
+        goal = chunk.take_grip() if chunk else None
+        if goal is None or gripper is None:
+            return
+        self._last_command = self._now()
+        if not abs(goal - self._chunk_goal) < CHUNK_DEADBAND * (gripper.upper - gripper.lower):
+            self._chunk_goal = goal
+            self._sending += 1
+            self._manager.executor.call_soon(self._send, gripper, goal)
+
+    async def _send(self, gripper: Gripper, goal: float) -> None:
+        try:
+            await self.command(gripper, goal)
+        finally:
+            self._sending -= 1
 
     def _on_stop(self, cause: str) -> None:
         self._stop_cause = cause

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.servo.activities import ServoActivity
+from blaze_ros.execution.servo.chunks import ChunkCommand
 from blaze_ros.execution.servo.commands import ServoCommand
 from blaze_ros.execution.servo.guided_path import time_guided_path
 from blaze_ros.execution.servo.keys import ServoKeys
@@ -12,6 +15,9 @@ from blaze_ros.execution.servo.servo import ServoInput, ServoMachine
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.frames import Frames
+from blaze_ros.model.scene.transforms import TransformTree
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.runtime.executor import Executor
@@ -72,17 +78,28 @@ class ServoRunner:
 
     @property
     def mode(self) -> str | None:
-        """The servo's activity: "servo", "hand-guiding" or "guarded move", or None if it is not moving the arm."""
+        """The servo's activity: "servo", "hand-guiding", "impedance" or "guarded move". None if it has none."""
         if self._servo.activity:
-            return "hand-guiding" if self._servo.activity.is_guided else "guarded move"
+            return self._servo.activity.name
         is_off = self._servo.is_idle(self._now()) or self.status.code is ServoCode.INVALID
         return None if is_off else "servo"
+
+    @property
+    def chunk(self) -> ChunkCommand | None:
+        """The newest chunk of timed targets, which may have ended."""
+        return self._servo.chunk
 
     def robot(self) -> Robot:
         """The robot that the servo moves, with its fingers where the scene has them. Raises BlazeError."""
         robot = self._scene.robot_with(self._scene.newest.linkages)
         group = self.keys.group
         return robot.for_group(group) if group else robot
+
+    def tool_at(self, frame: str) -> ToolKinematics:
+        """The kinematics of a link, a held object or its subframe, as the scene has it now. Raises BlazeError."""
+        urdf = self.robot().urdf
+        frames = Frames(urdf, self._scene.newest.state, TransformTree(), lambda _: np.empty(0))
+        return ToolKinematics(urdf, *frames.moving_anchor(frame))
 
     def snapshot(self) -> SceneSnapshot:
         """The newest planning scene, with the servo's planning group. Raises BlazeError if an update has failed."""
@@ -162,7 +179,7 @@ class ServoRunner:
             self._servo.interrupt(str(error) if isinstance(error, BlazeError) else f"the servo failed: {error!r}")
         for listener in self.on_step:
             listener()
-        if had_activity and self._servo.activity is None:
+        if (had_activity and self._servo.activity is None) or (self.chunk and self.chunk.progress.is_done):
             self._executor.wake()
         if self._servo.is_idle(self._now()):
             self._timer.cancel()

@@ -118,7 +118,19 @@ def test_the_simulated_sensors_have_the_recorded_errors():
     states = [sensors.measure(ArmState(time, zeros, zeros, zeros)) for time in np.arange(0, 600, 0.05)]
     torques = np.array([state.torque for state in states])
     velocities = np.array([state.velocity for state in states])
-    assert torques.mean(axis=0) == pytest.approx(errors.torque_offset, abs=0.02)
+    bias = sensors.bias(zeros)
+    assert torques.mean(axis=0) == pytest.approx(bias, abs=0.02)
     assert torques.std(axis=0) == pytest.approx(errors.torque_rms, rel=0.05)
-    assert (np.abs(torques - errors.torque_offset).max(axis=0) > 0.9 * errors.torque_peak).all()
+    assert (np.abs(torques - bias).max(axis=0) > 0.9 * errors.torque_peak).all()
     assert velocities.std(axis=0) == pytest.approx(errors.velocity_noise, rel=0.05)
+
+
+def test_a_simulated_sensor_sees_friction_and_a_residual_that_goes_with_the_angle():
+    errors = recorded_sensors()
+    sensors = SimulatedSensors(errors)
+    angles = np.linspace(0, 2 * np.pi, 400)
+    rising = np.array([sensors.bias(np.full(7, angle)) for angle in angles])
+    falling = np.array([sensors.bias(np.full(7, angle)) for angle in angles[::-1]])[::-1]
+    assert (rising - falling)[10:-10, 1] == pytest.approx(1.0, abs=1e-3)
+    residuals = ((rising + falling) / 2 - errors.torque_offset)[10:-10]
+    assert np.abs(residuals).max(axis=0) == pytest.approx([0, 0.6, 0.6, 0, 0, 0.17, 0], abs=0.01)

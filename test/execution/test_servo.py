@@ -8,7 +8,7 @@ from support.servo import TABLE, D, ServoRig, block, twist
 
 from blaze_ros import pose
 from blaze_ros.execution.servo.commands import JointPositionCommand, JointVelocityCommand, PoseCommand
-from blaze_ros.execution.servo.status import ServoCode
+from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.loop.messages import Reset
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
@@ -109,7 +109,9 @@ def test_a_map_halts_the_arm_as_a_shape_does():
 
 
 def test_the_certificate_alone_keeps_the_arm_clear(monkeypatch):
-    monkeypatch.setattr("blaze_ros.execution.servo.stepper.steer", lambda wish, *_, **__: (wish.velocity, None))
+    monkeypatch.setattr(
+        "blaze_ros.execution.servo.stepper.steer", lambda wish, *_, **__: (wish.velocity, ServoStatus())
+    )
     rig = ServoRig(TABLE).run(3.0, down)
     assert not any(map(Collider(rig.robot, [TABLE]).touches, rig.positions))
     assert gap(rig, TABLE) < 0.01

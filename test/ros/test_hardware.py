@@ -159,6 +159,7 @@ def test_the_description_needs_an_address_takes_no_password_and_can_fake_the_arm
         "velocity_scale": 0.25,
         "acceleration_scale": 0.25,
         "hand_guiding": False,
+        "impedance": False,
     }
     cautious = describe("kortex", [], {"kortex": {"robot_ip": "127.0.0.1", "mode": "waypoints"}})[0]
     assert cautious.parameters["clearance"] == planner.parameters["clearance"] > 0

@@ -66,7 +66,9 @@ class ServoRig:
         self.status = self.loop.status()
         digests = model_digests(self.robot, controlled.settings)
         self.dispatcher = Dispatcher(self, Admission(self.robot, controlled.settings, plant), plant, digests)
-        self.steps = ServoAdmission(self.dispatcher, controlled.tolerances, allows_guiding=True)
+        self.steps = ServoAdmission(
+            self.dispatcher, controlled.tolerances, self.robot.urdf, allows_guiding=True, allows_impedance=True
+        )
         keys = replace(self.planned.keys.moveit_servo, **({"slide": True} | (keys or {})))
         self.servo = ServoMachine(
             self.planned, replace(keys, scale=replace(keys.scale, linear=np.inf, rotational=np.inf))

@@ -151,9 +151,8 @@ class Dispatcher:
             self.epoch += 1
         self._is_servoing = True
         self._last_serial = step.serial
-        self._loop.send(
-            ExtendTrajectory(step.serial, TrajectoryCommand(self._number, trajectory, tolerances, start=step.start))
-        )
+        command = TrajectoryCommand(self._number, trajectory, tolerances, start=step.start, impedance=step.impedance)
+        self._loop.send(ExtendTrajectory(step.serial, command))
 
     def make_way(self) -> None:
         """Stop the jogging servo, if it is moving the arm, so that a trajectory can begin from rest."""

@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.dispatch import TRAJECTORY_HAS_ARM, Dispatcher
 from blaze_ros.execution.protocol import ServoReport, ServoStep
 from blaze_ros.loop.messages import LoopStatus
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.robot.urdf import Urdf
 
 NEEDS_TORQUE_MODE = "the servo needs torque mode, and the arm follows waypoints"
 GUIDING_IS_OFF = "hand-guiding is off; start with hand_guiding:=true, and read docs/servo.md first"
+IMPEDANCE_IS_OFF = "impedance control is off; start with impedance:=true, and read docs/impedance.md first"
 ZEROING = "the torque sensors are being zeroed; keep your hands off the arm for two seconds"
 
 
@@ -22,7 +26,17 @@ class ServoAdmission:
     trajectory that was made in an earlier epoch is dropped.
     """
 
-    def __init__(self, dispatcher: Dispatcher, tolerances: Tolerances, *, allows_guiding: bool) -> None:
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        tolerances: Tolerances,
+        urdf: Urdf,
+        *,
+        allows_guiding: bool,
+        allows_impedance: bool,
+    ) -> None:
+        self._urdf = urdf
+        self._allows_impedance = allows_impedance
         self._dispatcher = dispatcher
         self._tolerances = tolerances
         self._allows_guiding = allows_guiding
@@ -42,9 +56,10 @@ class ServoAdmission:
         try:
             if step.is_guided and (reason := self._guiding_blocked_reason(status)):
                 raise BlazeError(reason)
-            tolerances = replace(
-                self._tolerances, certified=step.contract.bound, is_guided=step.is_guided, guard=step.guard
-            )
+            if step.impedance and (reason := self._impedance_blocked_reason(status)):
+                raise BlazeError(reason)
+            is_guided = step.is_guided or step.impedance is not None
+            tolerances = replace(self._tolerances, certified=step.contract.bound, is_guided=is_guided, guard=step.guard)
             is_new = step.ownership_epoch != self._stream_epoch
             self._dispatcher.extend(step, tolerances, is_new=is_new)
             self._stream_epoch = step.ownership_epoch
@@ -58,9 +73,12 @@ class ServoAdmission:
         self._note_ending(status)
         is_own_ending = self._takeovers_at_ending == dispatcher.takeovers
         is_touch = is_own_ending and self._ending.ending is EndReason.TOUCHED
+        set_point = status.reference.position
+        position = set_point + joint_difference(self._urdf, status.state.position, set_point)
         return ServoReport(
             time=status.state.time,
             reference=status.reference,
+            measured=Reference(position, status.state.velocity, np.zeros_like(position)),
             external=np.zeros_like(status.state.position) if status.external is None else status.external,
             step=status.step if status.followed == self._dispatcher.stream_number else 0,
             at_rest=status.at_rest and dispatcher.has_handled(status),
@@ -68,6 +86,7 @@ class ServoAdmission:
             cause=self._ending.message if is_own_ending else dispatcher.takeover_cause,
             blocked_reason=self._blocked_reason(status),
             guiding_blocked_reason=self._guiding_blocked_reason(status),
+            impedance_blocked_reason=self._impedance_blocked_reason(status),
             refusal=self._refusal,
             touch=status.touch if is_touch else None,
         )
@@ -91,6 +110,11 @@ class ServoAdmission:
         if status.external is None:
             return NEEDS_TORQUE_MODE
         return TRAJECTORY_HAS_ARM if status.followed not in (None, self._dispatcher.stream_number) else ""
+
+    def _impedance_blocked_reason(self, status: LoopStatus) -> str:
+        if not self._allows_impedance:
+            return IMPEDANCE_IS_OFF
+        return "" if status.is_zeroed else ZEROING
 
     def _guiding_blocked_reason(self, status: LoopStatus) -> str:
         if not self._allows_guiding:

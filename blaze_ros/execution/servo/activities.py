@@ -35,6 +35,7 @@ PROGRESS_TIMEOUT = 2.0  # s
 class ServoActivity(ServoCommand):
     """A servo command that runs until it `is_done`, such as hand guiding. `failure` says why it ended early."""
 
+    name = ""  # in the system's status
     is_streamed = False
     is_done = False
     failure = ""
@@ -57,6 +58,7 @@ class ServoActivity(ServoCommand):
 class HandGuiding(ServoActivity):
     """Hand guiding by admittance: each joint yields like a damper to the external torque beyond a dead band."""
 
+    name = "hand-guiding"
     is_guided = True
 
     def __init__(self) -> None:
@@ -125,6 +127,7 @@ class GuardedMove(ServoActivity):
     The direction (3,) is in the base frame, and the speed in m/s. `result` is set once it has ended without a failure.
     """
 
+    name = "guarded move"
     may_slide = False
     needs_progress = True
 

@@ -31,16 +31,18 @@ class Barrier(ABC):
         margins: h (R,).
         closing_rates: -∂h/∂q (R, n).
         slowed, halted: The status codes of an arm that this barrier slows, and of one that it halts.
+        creep: The closing speed that is allowed on top, however small a margin is.
     """
 
     margins: Floats
     closing_rates: Floats
     slowed: ServoCode
     halted: ServoCode
+    creep = 0.0
 
     def allowed_speeds(self, approach_time: float) -> Floats:
         """The highest closing speeds (R,), at which no margin is used up within `approach_time` [s]."""
-        speeds: Floats = self.margins.clip(0.0, MAX_MARGIN) / approach_time
+        speeds: Floats = self.margins.clip(0.0, MAX_MARGIN) / approach_time + self.creep
         return speeds
 
     @abstractmethod
@@ -122,7 +124,8 @@ class CollisionBarrier(Barrier):
         self._pairs = self._found.geometries[:count][kept]
         depths = 1 - self.margins.clip(min=0.0) / np.maximum(zones[kept], 1e-9)
         full_travels = np.maximum(self.closing_rates @ travel, tool_travel)
-        self._slowed_travels = np.where(depths > 0, BLOCKED ** depths.clip(min=0.0) * full_travels, np.inf)
+        is_slowed = (depths > 0) & (zones[kept] > 0)
+        self._slowed_travels = np.where(is_slowed, BLOCKED ** depths.clip(min=0.0) * full_travels, np.inf)
 
     def allowed_speeds(self, approach_time: float) -> Floats:
         """The highest closing speeds (R,) [m/s]. `approach_time` [s] is the time that the updated travel takes."""

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.certificate.certificate import find_fault
 from blaze_ros.certificate.exemptions import CONTACT_ROOM, LEEWAY, Flush, exemption_of, exemptions_for
+from blaze_ros.certificate.joint_error import find_collision, find_collision_around
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
@@ -14,6 +16,7 @@ from blaze_ros.control.online_trajectory import usable_acceleration
 from blaze_ros.execution.servo.barriers import BLOCKED, CollisionBarrier
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
+from blaze_ros.execution.servo.touch import TouchBarrier
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
@@ -25,6 +28,8 @@ ACCELERATION_USE = 0.92  # the rest is for the feedback, after a quick change of
 # Of a proximity threshold. MoveIt Servo slows exponentially to 0.001 at contact, and so to BLOCKED at this distance.
 HALTING_SHARE = 1 - math.log(BLOCKED) / math.log(0.001)
 ESCAPE_DISTANCE = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
+MIN_FLOOR = 0.001  # rad of tracking error that a close approach is certified for, at least
+SOFT_DISTANCES = (0.008, 0.015)  # m beyond the clearance at which a soft arm halts before itself, and an obstacle
 
 
 class CollisionContext:
@@ -33,6 +38,7 @@ class CollisionContext:
     Attributes:
         acceleration: The joint accelerations that the servo may use (n,) [rad/s²].
         approach_time: The shortest time in which the arm may use up a margin and still brake gently [s].
+        touch_barrier: The distances of a soft arm from the objects that it may touch, if it has any.
     """
 
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
@@ -42,8 +48,24 @@ class CollisionContext:
         by_torque = usable_acceleration(settings.limits, settings.actuators)
         self.acceleration = ACCELERATION_USE * np.minimum(by_torque, by_jerk)
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
+        self.touch_barrier: TouchBarrier | None = None
         self._escape_contacts: list[Contact] = []
         self._exemptions: list[Exemption] = []
+
+    def soften(self, touched: Scene) -> None:
+        """Set the barriers for a soft arm. `touched` is a scene of only the objects that it may touch."""
+        world = self.world
+        is_own_body = world.collision_data.pairs[:, 1] < len(world.geometry.bodies)
+        distances = world.collision_data.clearances + np.where(is_own_body, *SOFT_DISTANCES)
+        self.barrier = CollisionBarrier(world, distances, distances)
+        if touched.obstacles:
+            self.touch_barrier = TouchBarrier(World(world.robot, touched, world.settings, self_collision=False))
+
+    @cached_property
+    def close_barrier(self) -> CollisionBarrier:
+        """The barrier of a close approach, which ends where the covering spheres reach their clearance."""
+        clearances = self.world.collision_data.clearances
+        return CollisionBarrier(self.world, clearances, clearances)
 
     @property
     def is_escaping(self) -> bool:
@@ -73,6 +95,26 @@ class CollisionContext:
                 return self.world.contact_fault(contact, self.world.collision_data.clearances[contact.pair])
         ends = np.array([rested_at, step.positions[0]])
         return find_fault(self.world.with_exemptions(self._exemptions), step, ends=ends)
+
+    def fault_in_approach(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
+        """As `fault_in`, but the tracking error at rest counts only as far as it could close each gap.
+
+        That is about a third of the usual bound. Nothing is exempt, unless the arm is too near where the step begins.
+        """
+        world = self._world_without_floor
+        floor = max(self.world.settings.tracking_floor, MIN_FLOOR)
+        fault = find_fault(world, step, ends=step.positions[:0])
+        fault = fault or find_collision(world, step, floor, world.geometry.pairs.leverage)
+        start = step.positions[0]
+        if fault is None or not find_collision_around(world, start, start, 0.9 * floor):
+            self._escape_contacts = []
+            return fault
+        self.find_escape_contacts(start)
+        return self.fault_in(step, rested_at=rested_at)
+
+    @cached_property
+    def _world_without_floor(self) -> World:
+        return World(self.world.robot, self.world.scene, replace(self.world.settings, tracking_floor=0.0))
 
 
 def _escape_exemption(near: NearPart) -> Exemption:

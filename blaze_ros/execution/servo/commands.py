@@ -36,6 +36,7 @@ class ServoState(NamedTuple):
         now: The time on the steady clock [s].
         external: The estimated external joint torque [N·m].
         acceleration: The joint accelerations that the servo may use [rad/s²].
+        lead: How long after `now` the step starts [s].
     """
 
     now: float
@@ -46,6 +47,7 @@ class ServoState(NamedTuple):
     external: Floats
     acceleration: Floats
     keys: ServoKeys
+    lead: float = 0.0
 
 
 class DesiredVelocity(NamedTuple):
@@ -74,6 +76,9 @@ class ServoCommand(ABC):
         is_guided: Whether a hand leads the arm, so that a push is not treated as a contact.
         guard: The force on the tool that ends a guarded move.
         touch: The names of the obstacles that the tool may touch.
+        tool: The tool centre point that it moves, if that is not the robot's tool link.
+        approaches_closely: Whether it may go as near an obstacle as the certificate allows.
+        duration: For how long it runs by itself [s].
     """
 
     is_zero = False
@@ -82,6 +87,9 @@ class ServoCommand(ABC):
     is_guided = False
     guard: ForceGuard | None = None
     touch: tuple[str, ...] = ()
+    tool: ToolKinematics | None = None
+    approaches_closely = False
+    duration = 0.0
 
     @abstractmethod
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
@@ -92,6 +100,13 @@ class ServoCommand(ABC):
 
     def note_deflection(self) -> None:
         """Record that an obstacle or a limit has changed the desired velocity."""
+
+    def note_step(self, granted: float, message: str) -> None:
+        """Record the fraction of its desired speed that the arm was `granted`, and the `message` that says why."""
+
+    def may_slide_with(self, slide: bool) -> bool:
+        """Whether an obstacle may deflect the motion, given the servo's parameter `slide`."""
+        return slide if self.is_streamed else self.may_slide
 
 
 class JointVelocityCommand(ServoCommand):
@@ -167,7 +182,17 @@ class TwistCommand(ServoCommand):
         return linear + _at_most(GAIN * offset, speed), _at_most(GAIN * turn, MAX_CORRECTION_RATE)
 
 
-class _Target(ServoCommand):
+class TargetCommand(ServoCommand):
+    """A command that names a place for the arm. It `has_poses` of the tool, or else joint positions."""
+
+    has_poses = False
+
+    @abstractmethod
+    def error(self, state: ServoState) -> tuple[Floats, Floats]:
+        """The way from the arm to the target, and the target's velocity: (6,) for a pose, and (n,) for joints."""
+
+
+class _Target(TargetCommand):
     """A target that is extrapolated if its last three values agree on a velocity, so a jump is never overshot."""
 
     def __init__(self, target: Floats, given: float) -> None:
@@ -175,7 +200,7 @@ class _Target(ServoCommand):
         self._given = given
         self._interval = 0.0
         self._slope: Floats | None = None
-        self._velocity: Floats | float = 0.0
+        self._velocity = np.zeros(6 if self.has_poses else len(target))
 
     @abstractmethod
     def _difference(self, earlier: Floats) -> Floats:
@@ -191,21 +216,27 @@ class _Target(ServoCommand):
             agreement = float(earlier._slope @ self._slope / (self._slope @ self._slope))
             self._velocity = min(max(agreement, 0.0), 1.0) * self._slope
 
-    def _motion(self, now: float) -> tuple[Floats | float, Floats | float]:
+    def _motion(self, now: float) -> tuple[Floats, Floats]:
         """How far the target has moved on by now, and its velocity."""
         age = now - self._given
         if age > 1.5 * self._interval + TARGET_DELAY:
-            return 0.0, 0.0
+            return 0 * self._velocity, 0 * self._velocity
         return self._velocity * (age - min(self._interval, TARGET_DELAY)), self._velocity
 
 
 class PoseCommand(_Target):
     """A command of the tool's pose (4, 4) in the base frame, `given` at a time of the steady clock [s]."""
 
+    has_poses = True
+
+    def error(self, state: ServoState) -> tuple[Floats, Floats]:
+        """The displacement and the turn (6,) from the tool to the target, and the target's twist (6,)."""
+        moved, velocity = self._motion(state.now)
+        return self._difference(state.tool.pose(state.q)) + moved, velocity
+
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The joint velocity that follows the target's own motion and closes the pose error."""
-        moved, velocity = self._motion(state.now)
-        error = self._difference(state.tool.pose(state.q)) + moved
+        error, velocity = self.error(state)
         gain = closing_gain(state, joint_velocity_for(state, error).velocity)
         twist = gain * error + velocity
         speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
@@ -219,10 +250,14 @@ class PoseCommand(_Target):
 class JointPositionCommand(_Target):
     """A command of joint positions (n,), `given` at a time of the steady clock [s]."""
 
+    def error(self, state: ServoState) -> tuple[Floats, Floats]:
+        """The way (n,) from the joints to the target, and the target's velocity (n,)."""
+        moved, velocity = self._motion(state.now)
+        return joint_difference(state.robot.urdf, self.target, state.q) + moved, velocity
+
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The joint velocity that follows the target's own motion and closes the position error."""
-        moved, velocity = self._motion(state.now)
-        error = joint_difference(state.robot.urdf, self.target, state.q) + moved
+        error, velocity = self.error(state)
         return DesiredVelocity(closing_gain(state, error) * error + velocity, ~state.robot.locked_joints)
 
     def _difference(self, earlier: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import group_key, key
+from blaze_ros.formats.models import group_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 
 GROUP = "moveit_servo"
@@ -13,9 +13,16 @@ DEFAULT_REPLAY_SPEED = 0.25  # m/s of the tool
 GUARD_FORCES = (5.0, 10.0, 40.0)  # N
 GUARD_SPEEDS = (0.001, 0.02, 0.1)  # m/s
 GUARD_DISTANCES = (0.001, 0.1, 2.0)  # m
+MAX_STIFFNESS = (5000.0, 300.0)  # N/m and N·m/rad
+MAX_JOINT_STIFFNESS = 1000.0  # N·m/rad
 MIN_OVERRIDE = 0.01  # as in MoveIt Servo
 _DISTANCE = schema.number(0, 0.5)
 _CONDITION = schema.number(1)
+
+
+def names_in(text: str) -> tuple[str, ...]:
+    """The names in a text that has commas between them."""
+    return tuple(name.strip() for name in text.split(",") if name.strip())
 
 
 def _topic(default: str, about: str) -> str:
@@ -43,6 +50,36 @@ class GuardedMoveKeys:
 
 
 @dataclass(frozen=True)
+class ImpedanceKeys:
+    """The parameters under `moveit_servo.impedance`."""
+
+    mode: str = key(
+        schema.one_of(["cartesian", "joint"], "mode"),
+        default="cartesian",
+        about="cartesian for a spring at the tool, or joint for one at each joint.",
+    )
+    stiffness: list[float] = key(
+        schema.list_of(schema.NOT_NEGATIVE, 6),
+        default=[500.0, 500.0, 500.0, 30.0, 30.0, 30.0],
+        about="The tool's, along and about the base's axes [N/m and N·m/rad].",
+    )
+    joint_stiffness: list[float] = key(
+        schema.list_of(schema.NOT_NEGATIVE), default=[80.0], about="One for all joints, or one for each [N·m/rad]."
+    )
+    posture: list[float] | None = optional_key(
+        schema.list_of(schema.FINITE),
+        about="The joint positions that the spare joint is drawn to [rad]. Unset, they are the first ones.",
+        example="[0.0, 0.26, 3.14, -2.27, 0.0, 0.96, 1.57]",
+    )
+    touch: str = key(schema.text, default="", about="The objects that the hand may touch, with commas between.")
+    max_force: float = key(schema.number(1, 100), default=40.0, about="The most that the tool presses with [N].")
+    max_speed: float = key(schema.number(0.001, 1), default=0.25, about="The tool's top speed [m/s].")
+    contact_speed: float = key(
+        schema.number(0.001, 1), default=0.002, about="The speed at which the hand meets what it may touch [m/s]."
+    )
+
+
+@dataclass(frozen=True)
 class ServoKeys:
     """The parameters under `moveit_servo`."""
 
@@ -55,6 +92,11 @@ class ServoKeys:
     )
     override_velocity_scaling_factor: float = key(
         schema.number(0, 1), default=0.0, about="A factor on the speed of every command. Below 0.01 there is none."
+    )
+    ee_frame_name: str = key(
+        schema.text,
+        default="",
+        about="The tool centre point: a link, a held object or its subframe. Empty for the tool.",
     )
     robot_link_command_frame: str = key(schema.text, default="", about="The frame of a twist that names none.")
     command_in_type: str = key(
@@ -96,6 +138,7 @@ class ServoKeys:
     pose_command_in_topic: str = _topic("~/pose_target_cmds", "Where pose targets come.")
     status_topic: str = _topic("~/status", "Where the status goes.")
     guarded_move: GuardedMoveKeys = group_key(GuardedMoveKeys, about="Moving until the tool meets a force.")
+    impedance: ImpedanceKeys = group_key(ImpedanceKeys, about="A soft arm. A change counts from its next start.")
     replay_speed: float = key(schema.POSITIVE, default=DEFAULT_REPLAY_SPEED, about="The tool's on a guided path [m/s].")
 
     @property
@@ -115,6 +158,10 @@ class ServoKeys:
             robot.group(self.active_subgroup)
         if len(self.joint_limit_margins) not in (1, joints):
             raise BlazeError(f"{GROUP}.joint_limit_margins: expected 1 or {joints} numbers")
+        if len(self.impedance.joint_stiffness) not in (1, joints):
+            raise BlazeError(f"{GROUP}.impedance.joint_stiffness: expected 1 or {joints} numbers")
+        if self.impedance.posture is not None and len(self.impedance.posture) != joints:
+            raise BlazeError(f"{GROUP}.impedance.posture: expected {joints} numbers")
         if self.lower_singularity_threshold >= self.hard_stop_singularity_threshold:
             raise BlazeError(f"{GROUP}.lower_singularity_threshold must be below hard_stop_singularity_threshold")
         return self

@@ -9,8 +9,10 @@ from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.execution.protocol import ExecutionContract
 from blaze_ros.execution.servo.collision_context import CollisionContext, with_allowed_pairs
 from blaze_ros.execution.servo.commands import ServoCommand
+from blaze_ros.execution.servo.impedance import ImpedanceControl
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.tool import ToolKinematics
 
@@ -43,7 +45,9 @@ class SceneCache:
     def prepared(self, snapshot: SceneSnapshot, command: ServoCommand, keys: ServoKeys, q: Floats) -> PreparedScene:
         """The cached collision model for a servo `command`, with its allowed contacts and limits widened to q (n,)."""
         is_pushed = command.is_guided or command.guard is not None
-        key = snapshot.version, snapshot.robot, keys, is_pushed, command.touch
+        is_soft = isinstance(command, ImpedanceControl)
+        tool_joint = command.tool.joint if command.tool else snapshot.robot.urdf.link(snapshot.robot.tool_link).joint
+        key = snapshot.version, snapshot.robot, keys, is_pushed, is_soft, command.touch, tool_joint
         last = self._prepared
         if last and key == self._key and _admits(last.context.world.settings, q):
             return last
@@ -51,9 +55,12 @@ class SceneCache:
         if is_pushed:  # a push bends the arm off its reference, however slow that is
             settings = replace(settings, tracking_floor=settings.tracking_error)
         scene = with_allowed_pairs(
-            snapshot.scene, [(body, name) for name in command.touch for body in _tool_bodies(snapshot)]
+            snapshot.scene, [(body, name) for name in command.touch for body in _tool_bodies(snapshot, tool_joint)]
         )
         context = CollisionContext(snapshot.robot, scene, settings, keys)
+        if is_soft:
+            named = tuple(obstacle for obstacle in scene.obstacles if obstacle.name in command.touch)
+            context.soften(Scene(named, scene.attached))
         if last and last.context.is_escaping:
             context.find_escape_contacts(q)
         contract = self._parameters.contract(snapshot.scene, settings)
@@ -66,8 +73,7 @@ def _admits(settings: Settings, q: Floats) -> bool:
     return widen_limits_to_start(settings, q) is settings
 
 
-def _tool_bodies(snapshot: SceneSnapshot) -> list[str]:
-    """The links that move as one with the tool, and what they hold."""
-    urdf = snapshot.robot.urdf
-    links = [name for name, link in urdf.links.items() if link.joint == urdf.link(snapshot.robot.tool_link).joint]
+def _tool_bodies(snapshot: SceneSnapshot, joint: int) -> list[str]:
+    """The links that the tool's `joint` carries, and what they hold."""
+    links = [name for name, link in snapshot.robot.urdf.links.items() if link.joint == joint]
     return links + [item.name for item in snapshot.scene.attached if item.link in links]

@@ -20,7 +20,7 @@ class StepHistory:
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
         self.serial = 0
-        self._sent: dict[int, Timeline] = {}
+        self._sent: dict[int, Timeline | None] = {}
         self._lead = MIN_LEAD
 
     def follow(self, report: ServoReport, max_lead: float) -> Timeline | None:
@@ -43,8 +43,8 @@ class StepHistory:
         """The earliest start [ms] of a servo trajectory that is made at the time `now` [s] on the arm's clock."""
         return math.ceil((now + self._lead) / MILLISECOND)
 
-    def add(self, timeline: Timeline) -> int:
-        """Record the set point spline of a servo trajectory that is being sent, and return its serial number."""
+    def add(self, timeline: Timeline | None) -> int:
+        """Record the set point spline of a step that is being sent, and return its serial. A soft arm has none."""
         self.serial += 1
         self.timeline = self._sent[self.serial] = timeline
         self._sent.pop(self.serial - KEPT_STEPS, None)

@@ -22,6 +22,12 @@ ESCAPE_SPEED_USE = 0.05  # of it, while something is within its clearance
 # A step that fails halves the next one's speed, or for a torque its acceleration. Each that passes wins some back.
 MIN_SPEED_SCALE = 1 / 64
 RECOVERY = 1.1
+# A close approach leaves the last millimetres to the certificate, and so takes smaller steps of speed.
+CLOSE_ATTEMPTS = 2  # in one period
+CLOSE_SLOWING = 0.75
+CLOSE_RECOVERY = 1.05
+MAX_CREEP = 0.06  # m/s towards what the covering spheres have reached. A step that fails halves it.
+MIN_CREEP = 0.0002
 UNACHIEVABLE = ServoStatus(ServoCode.HALT_FOR_SINGULARITY, "from this posture, no joint moves the tool that way")
 TORQUES = (Violation.TORQUE, Violation.COMMANDED_TORQUE)
 
@@ -40,6 +46,7 @@ class Stepper:
     def __init__(self) -> None:
         self._speed_scale = 1.0
         self._acceleration_scale = 1.0
+        self._creep = MAX_CREEP
         self._rested_at = np.empty(0)
 
     def attempt(
@@ -51,28 +58,44 @@ class Stepper:
             self._rested_at = start.position
         desired = command.desired_velocity(state)
         if not desired.velocity.any():
+            command.note_step(float(desired.is_achievable), UNACHIEVABLE.message)
             return StepResult(None, ServoStatus() if desired.is_achievable else UNACHIEVABLE)
         if context.is_escaping:
             context.find_escape_contacts(start.position)
         dynamics = LinearizedDynamics.at(context.world, start.position, start.velocity)
-        wanted, status = self._steered(desired, state, dynamics, context, command)
-        if not wanted.any():
-            return StepResult(None, status, is_blocked=is_resting)
+        for _ in range(CLOSE_ATTEMPTS if command.approaches_closely else 1):
+            wanted, status = self._steered(desired, state, dynamics, context, command)
+            wanted = self._speed_scale * wanted
+            if not wanted.any():
+                result = StepResult(None, status, is_blocked=is_resting)
+                break
+            step = self._step_towards(wanted, state, start, tick, dynamics, context)
+            check = context.fault_in_approach if command.approaches_closely else context.fault_in
+            if (fault := check(_trajectory(state, step), rested_at=self._rested_at)) is None:
+                self._recover(command)
+                result = StepResult(step, status)
+                break
+            result = self._failed(fault, command, context, resting_at=start.position if is_resting else None)
+        granted = float(wanted @ desired.velocity / (desired.velocity @ desired.velocity)) if result.step else 0.0
+        command.note_step(min(granted, 1.0) * desired.is_achievable, result.status.message)
+        return result
 
+    def _step_towards(
+        self,
+        wanted: Floats,
+        state: ServoState,
+        start: Reference,
+        tick: int,
+        dynamics: LinearizedDynamics,
+        context: CollisionContext,
+    ) -> Timeline:
         def limit_ratio(acceleration: Floats) -> float:
             by_rate = float((np.abs(acceleration) / context.acceleration).max())
-            return (
-                max(by_rate, dynamics.torque_ratio(acceleration, context.world.limits.torque))
-                / self._acceleration_scale
-            )
+            by_torque = dynamics.torque_ratio(acceleration, context.world.limits.torque)
+            return max(by_rate, by_torque) / self._acceleration_scale
 
         drive = max(DRIVE, math.ceil(2 * state.keys.publish_period / MILLISECOND))
-        step = step_towards(start, tick, self._speed_scale * wanted, drive=drive, limit_ratio=limit_ratio)
-        if fault := context.fault_in(_trajectory(state, step), rested_at=self._rested_at):
-            return self._failed(fault, context, resting_at=start.position if is_resting else None)
-        self._speed_scale = min(self._speed_scale * RECOVERY, 1.0)
-        self._acceleration_scale = min(self._acceleration_scale * RECOVERY, 1.0)
-        return StepResult(step, status)
+        return step_towards(start, tick, wanted, drive=drive, limit_ratio=limit_ratio)
 
     def _steered(
         self,
@@ -87,11 +110,15 @@ class Stepper:
         desired = desired._replace(velocity=_within(scale * desired.velocity, max_speeds))
         travel = context.approach_time * desired.velocity
         jacobian = state.tool.jacobian(state.q) if desired.jacobian is None else desired.jacobian
-        context.barrier.update(state.q, travel, tool_travel=math.hypot(*jacobian[:3] @ travel))
-        barriers: list[Barrier] = [context.barrier, JointLimitBarrier(context.world, state, dynamics)]
+        obstacles = context.barrier
+        if command.approaches_closely:
+            obstacles = context.close_barrier
+            obstacles.creep = self._creep
+        obstacles.update(state.q, travel, tool_travel=math.hypot(*jacobian[:3] @ travel))
+        barriers: list[Barrier] = [obstacles, JointLimitBarrier(context.world, state, dynamics)]
         if desired.jacobian is not None and (singularity := SingularityBarrier.if_near(state, desired.joints)):
             barriers.append(singularity)
-        may_slide = state.keys.slide if command.is_streamed else command.may_slide
+        may_slide = command.may_slide_with(state.keys.slide)
         velocity, status = steer(desired, barriers, context.approach_time, may_slide=may_slide)
         if velocity is desired.velocity:
             return velocity, status if desired.is_achievable else UNACHIEVABLE
@@ -99,10 +126,20 @@ class Stepper:
             command.note_deflection()
         return _within(velocity, max_speeds), status
 
-    def _failed(self, fault: Fault, context: CollisionContext, resting_at: Floats | None) -> StepResult:
+    def _recover(self, command: ServoCommand) -> None:
+        recovery = CLOSE_RECOVERY if command.approaches_closely else RECOVERY
+        self._speed_scale = min(self._speed_scale * recovery, 1.0)
+        self._acceleration_scale = min(self._acceleration_scale * RECOVERY, 1.0)
+        self._creep = min(self._creep * recovery, MAX_CREEP)
+
+    def _failed(
+        self, fault: Fault, command: ServoCommand, context: CollisionContext, resting_at: Floats | None
+    ) -> StepResult:
         if fault.kind in TORQUES:
             self._acceleration_scale = max(self._acceleration_scale / 2, MIN_SPEED_SCALE)
-        self._speed_scale = max(self._speed_scale / 2, MIN_SPEED_SCALE)
+        slowing = CLOSE_SLOWING if command.approaches_closely else 0.5
+        self._speed_scale = max(self._speed_scale * slowing, MIN_SPEED_SCALE)
+        self._creep = max(self._creep / 2, MIN_CREEP)
         is_blocked = resting_at is not None and self._speed_scale == MIN_SPEED_SCALE
         if fault.kind not in COLLISIONS:
             return StepResult(None, ServoStatus(ServoCode.JOINT_BOUND, fault.cause), is_blocked)

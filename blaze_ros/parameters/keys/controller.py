@@ -117,6 +117,15 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
     hand_guiding: bool = key(
         schema.flag, default=True, about="Whether the arm may be guided by hand. A real arm's profile turns it off."
     )
+    impedance: bool = key(
+        schema.flag, default=True, about="Whether the arm may be made soft. A real arm's profile turns it off."
+    )
+    impedance_deadband: float | None = optional_key(
+        schema.number(0, 2),
+        about="The fraction of the contact thresholds within which a soft arm takes a torque for its sensors' error. "
+        "Unset, it is 0.8 for a real arm and for simulated sensor errors, and else 0.02.",
+        example="0.4",
+    )
     torque_offsets: Floats | None = optional_key(
         Depends(lambda robot: schema.per_joint(robot.joint_names, schema.FINITE, np.zeros(len(robot.joint_names)))),
         about="What each torque sensor reads too much [N·m], as `blaze identify` finds it. Unset, they are measured "
@@ -142,8 +151,9 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
     )
     sensors: object = optional_key(
         schema.unchecked,
-        about="The errors of a simulated arm's sensors, each by joint: torque_offset, torque_rms and torque_peak "
-        "[N·m], and velocity_noise [rad/s]. config/recorded_sensors.yaml has a real arm's.",
+        about="The errors of a simulated arm's sensors, each by joint: torque_offset, torque_rms, torque_peak, "
+        "torque_friction and torque_residual [N·m], and velocity_noise [rad/s]. "
+        "config/recorded_sensors.yaml has a real arm's.",
         example="{torque_offset: {joint_2: 2.7}}",
     )
     gazebo: GazeboKeys = group_key(GazeboKeys, about="For the arm in Gazebo.")

@@ -24,7 +24,9 @@ from blaze_ros.ros.planner.scene_services import SceneServices
 from blaze_ros.ros.planner.scene_topics import SceneTopics
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.planner.status_services import serve_status
+from blaze_ros.ros.servo.chunk_topics import ChunkTopics
 from blaze_ros.ros.servo.command_topics import ServoCommandTopics
+from blaze_ros.ros.servo.impedance_topics import ImpedanceTopics
 from blaze_ros.ros.servo.parameters import declare_servo_parameters
 from blaze_ros.ros.servo.touch_services import TouchServices
 from blaze_ros.runtime.cameras import CameraStreams
@@ -84,7 +86,8 @@ class PlannerNode:
         if not self._has_servo and self.manager.controller.is_own:
             self._has_servo = True
             declare_servo_parameters(self._executor, self.manager, self._given.values)
-            ServoCommandTopics(self._executor, self.views)
+            commands = ServoCommandTopics(self._executor, self.views)
+            ChunkTopics(self._executor, self.views, commands, ImpedanceTopics(self._executor, self.views))
             TouchServices(self._executor, self.views)
 
     async def shut_down(self) -> None:

@@ -13,13 +13,20 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.commands import ServoCommand
 from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.parameters.names import SERVO
-from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.interface_types import MessageInfo
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.polling import arrival_time
 from blaze_ros.ros.qos import SENSOR_DATA
-from blaze_ros.ros.servo.messages import jog_command, kortex_twist_command, pose_command, servo_frames, twist_command
+from blaze_ros.ros.servo.messages import (
+    check_fresh,
+    jog_command,
+    kortex_twist_command,
+    pose_command,
+    servo_frames,
+    twist_command,
+)
+from blaze_ros.runtime.servo_gripper import ServoGripper
 
 TYPES = (JointJog, TwistStamped, PoseStamped)  # by their number in ServoCommandType
 KORTEX_TWISTS = "twist_controller/commands"
@@ -34,6 +41,7 @@ class ServoCommandTopics:
         self._executor = executor
         self._views = views
         self._servo = views.manager.servo
+        self._fingers = ServoGripper(views.manager)
         self._chosen: tuple[type, ...] = ()
         self._is_paused = False
         keys = self._servo.keys
@@ -53,6 +61,11 @@ class ServoCommandTopics:
         executor.serve_trigger(f"{SERVO}/start_servo", partial(self._choose, TYPES))
         executor.serve_trigger(f"{SERVO}/stop_servo", partial(self._choose, ()))
 
+    def check_unpaused(self) -> None:
+        """Raise BlazeError while the servo is paused."""
+        if self._is_paused:
+            raise BlazeError(f"the servo is paused; call {SERVO}/pause_servo with false")
+
     def _on_command(self, message: Any, info: MessageInfo) -> None:
         """A command of a type that is not chosen is passed over, since a joystick may send several types."""
         given = arrival_time(info)
@@ -60,23 +73,22 @@ class ServoCommandTopics:
             self._servo.pass_over(f"{type(message).__name__} is not the chosen type; call {SERVO}/switch_command_type")
             return
         try:
-            self._servo.command(self._command_of(message, given), given)
+            command = self._command_of(message, given)
+            frame = self._servo.keys.ee_frame_name
+            command.tool = self._servo.tool_at(frame) if frame else None
+            self._servo.command(command, given)
         except BlazeError as error:
             self._servo.refuse(f"the command is refused: {error}")
 
     def _command_of(self, message: Any, given: float) -> ServoCommand:
         keys = self._servo.keys
         robot = self._servo.robot()
-        if self._is_paused:
-            raise BlazeError(f"the servo is paused; call {SERVO}/pause_servo with false")
+        self.check_unpaused()
         if isinstance(message, Twist):
             return kortex_twist_command(message, robot)
         if not self._chosen:
             raise BlazeError(f"no type of command is chosen; call {SERVO}/switch_command_type")
-        stamp = seconds_of(message.header.stamp)
-        age = max(self._executor.stamp() - stamp if stamp else 0.0, self._executor.clock.now() - given)
-        if age > keys.incoming_command_timeout:
-            raise BlazeError(f"it is stale, at {age:.3f} s; stamp it with the nodes' time, or with 0")
+        check_fresh(message.header, given, self._executor, keys)
         if isinstance(message, JointJog):
             return jog_command(message, keys, robot)
         if isinstance(message, PoseStamped):
@@ -108,11 +120,15 @@ class ServoCommandTopics:
 
     def _publish_status_if_due(self) -> None:
         status, published = self._last_status
-        if status != self._servo.status or self._executor.clock.now() > published + IDLE_STATUS_PERIOD:
+        if status != self._status() or self._executor.clock.now() > published + IDLE_STATUS_PERIOD:
             self._publish_status()
 
-    def _publish_status(self) -> None:
+    def _status(self) -> ServoStatus:
         status = self._servo.status
+        return status if status.code or self._servo.mode is None else self._fingers.status
+
+    def _publish_status(self) -> None:
+        status = self._status()
         self._last_status = status, self._executor.clock.now()
         self._statuses.publish(StatusMessage(code=int(status.code), message=status.message))
 

@@ -3,18 +3,21 @@
 import numpy as np
 from control_msgs.msg import JointJog
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, WrenchStamped
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.servo import commands
 from blaze_ros.execution.servo.activities import GuardedMove
-from blaze_ros.execution.servo.keys import GROUP, ServoKeys
+from blaze_ros.execution.servo.keys import GROUP, ServoKeys, names_in
 from blaze_ros.formats.schema import MAX_NUMBER
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.fingers import kortex_tool_frame
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
-from blaze_ros.ros.convert.messages import pose_of, xyz
+from blaze_ros.ros.convert.messages import pose_of, seconds_of, xyz
 from blaze_ros.ros.planner.scene_views import SceneViews
+from blaze_ros.runtime.executor import Executor
 
 
 def servo_frames(views: SceneViews) -> Frames:
@@ -60,21 +63,46 @@ def jog_command(message: JointJog, keys: ServoKeys, robot: Robot) -> commands.Se
     return commands.JointVelocityCommand(_unitless(velocities) * keys.scale.joint if is_unitless else velocities)
 
 
-def pose_command(message: PoseStamped, frames: Frames, given: float) -> commands.ServoCommand:
+def pose_command(message: PoseStamped, frames: Frames, given: float) -> commands.PoseCommand:
     """The servo command for a PoseStamped target of the tool, which was `given` at a steady time [s]."""
     target = frames.pose(message.header.frame_id) @ pose_of(message.pose, "the target")
     return commands.PoseCommand(_finite(target), given)
+
+
+def joint_target_of(message: JointState, robot: Robot, given: float) -> tuple[commands.JointPositionCommand, Floats]:
+    """A soft arm's joint target, `given` at a steady time [s], and its feed-forward torques (n,) [N·m]."""
+    names = list(message.name)
+    if sorted(names) != sorted(robot.joint_names):
+        raise BlazeError(f"it must name each of the joints {', '.join(robot.joint_names)} once")
+    if len(message.position) != len(names) or len(message.effort) not in (0, len(names)):
+        raise BlazeError(f"it needs {len(names)} positions, and as many efforts or none")
+    order = [names.index(name) for name in robot.joint_names]
+    torques = np.array(message.effort)[order] if message.effort else np.zeros(len(names))
+    return commands.JointPositionCommand(_finite(np.array(message.position)[order]), given), _finite(torques)
+
+
+def wrench_of(message: WrenchStamped, frames: Frames) -> Floats:
+    """A message's force and torque (6,) [N and N·m], in the base's axes."""
+    vectors = _finite(np.array([xyz(message.wrench.force), xyz(message.wrench.torque)]))
+    return np.ravel(vectors @ frames.pose(message.header.frame_id)[:3, :3].T)
+
+
+def check_fresh(header: Header, given: float, executor: Executor, keys: ServoKeys) -> None:
+    """Raise BlazeError if a command is too old, by its stamp or by the steady time [s] at which it was `given`."""
+    stamp = seconds_of(header.stamp)
+    age = max(executor.stamp() - stamp if stamp else 0.0, executor.clock.now() - given)
+    if age > keys.incoming_command_timeout:
+        raise BlazeError(f"it is stale, at {age:.3f} s; stamp it with the nodes' time, or with 0")
 
 
 def guarded_move_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> GuardedMove:
     """The guarded move for a wrench message: the tool moves along the force until it presses with that force."""
     if any(xyz(message.wrench.torque)):
         raise BlazeError("a guarded move waits for a force, so the torque must be 0")
-    force = frames.pose(message.header.frame_id)[:3, :3] @ _finite(np.array(xyz(message.wrench.force)))
+    force = wrench_of(message, frames)[:3]
     move = keys.guarded_move
-    touch = [name.strip() for name in move.touch.split(",") if name.strip()]
     size = round(float(np.linalg.norm(force)), 9)
-    return GuardedMove(force, force=size, speed=move.speed, distance=move.distance, touch=touch)
+    return GuardedMove(force, force=size, speed=move.speed, distance=move.distance, touch=names_in(move.touch))
 
 
 def _finite(values: Floats) -> Floats:

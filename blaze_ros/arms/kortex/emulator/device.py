@@ -56,8 +56,6 @@ class EmulatedArm:
         self.servoing = ServoingMode.SINGLE_LEVEL
         self.in_torque_mode = np.zeros(joints, bool)
         self.grip_force = 1.0
-        # The firmware drives the sensor's reading to the command, so the joint falls short by the sensor's offset.
-        self._offset = simulation.sensors.torque_offset if simulation.sensors else 0.0
         self._torque = np.zeros(joints)
         self._target = self.physics.position
         self._time = 0.0
@@ -114,7 +112,10 @@ class EmulatedArm:
         self.ownership.advance(duration, self.player.is_playing)
         if self.state == KortexState.LOW_LEVEL:
             wanted = SERVO_RATE * (self._following_error() - physics.link_torque / SERVO_STIFFNESS)
-        physics.advance(self._torque - self._offset, duration, np.where(self.in_torque_mode, np.nan, wanted))
+        # The firmware drives the sensor's reading to the command, so the joint falls short by the sensor's bias.
+        sensors = self.feedback_source.sensors
+        bias = sensors.bias(physics.position) if sensors else 0.0
+        physics.advance(self._torque - bias, duration, np.where(self.in_torque_mode, np.nan, wanted))
         watched = self.in_torque_mode | (self.servoing == ServoingMode.LOW_LEVEL)
         for j in np.flatnonzero(watched & (np.abs(self._following_error()) > FOLLOWING_ERROR)).tolist():
             self.fault(j + 1, JointSafety.FOLLOWING_ERROR)

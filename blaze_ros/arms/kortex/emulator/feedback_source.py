@@ -37,7 +37,7 @@ class FeedbackSource:
     ) -> None:
         self._gripper_scale = scale
         self._physics = physics
-        self._sensors = errors and SimulatedSensors(errors)
+        self.sensors = errors and SimulatedSensors(errors)
         self._firmware = firmware
         self._rng = np.random.default_rng(0)
         self.faults = [0] * len(physics.position)
@@ -62,7 +62,7 @@ class FeedbackSource:
         physics = self._physics
         torque = physics.link_torque + TORQUE_NOISE * self._rng.standard_normal(len(self.faults))
         truth = ArmState(time, physics.position, physics.velocity, torque=torque)
-        return self._sensors.measure(truth) if self._sensors else truth
+        return self.sensors.measure(truth) if self.sensors else truth
 
     def _actuator(self, joint: int, frame: int, angle: float, speed: float, torque: float) -> MessageFields:
         firmware = self._firmware
