@@ -6,18 +6,20 @@ from typing import Literal, TypeVar
 from numpy.typing import ArrayLike
 
 from blaze_ros.api.poses import GoalLike
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.masses import MassLike
 from blaze_ros.planning.paths.relative import ArcShape
 from blaze_ros.planning.tasks import steps
 
-__all__ = ["arc", "attach", "detach", "grip", "line", "move", "pick", "place"]
+__all__ = ["arc", "attach", "detach", "grip", "line", "move", "pick", "place", "wait"]
 
 StepLike = steps.Step | Mapping[str, object]  # a map is a step as a problem file has it
 Pose = Floats | Mapping[str, object]  # a transform (4, 4), or a map with a position, an orientation or both
 Poses = Pose | Sequence[Pose]
 FrameName = Literal["base", "offset", "tool"]
 Path = Mapping[str, object]  # as `path` in a problem file
+Opening = float | str | Mapping[str, float]  # a position [rad or m], its name, or {"width": metres}
 
 AnyStep = TypeVar("AnyStep")
 
@@ -92,9 +94,27 @@ def arc(
     return _unchecked(steps.Arc, shape=shape, frame=frame, link=link, speed=speed, blend=blend, scale=scale, path=path)
 
 
-def grip(position: float | str, *, around: str | None = None) -> steps.Grip:
-    """A step that moves the fingers to a position [rad or m], "open" or "closed". They stop on the object `around`."""
-    return _unchecked(steps.Grip, **locals())
+def grip(
+    position: Opening | None = None,
+    *,
+    width: float | None = None,
+    force: float | None = None,
+    around: str | None = None,
+) -> steps.Grip:
+    """A step that moves the fingers to a position [rad or m], "open" or "closed", or else to a `width` [m].
+
+    They stop on the object `around`, and hold it with a `force` [N], by default the gripper's full force.
+    """
+    if (position is None) == (width is None):
+        raise BlazeError("a grip takes either a position or a width")
+    return _unchecked(
+        steps.Grip, position={"width": width} if position is None else position, force=force, around=around
+    )
+
+
+def wait(seconds: float) -> steps.Wait:
+    """A step in which the arm and the gripper stay as they are for a time [s]."""
+    return steps.Wait(seconds)
 
 
 def attach(
@@ -118,7 +138,8 @@ def pick(
     *,
     approach: ArrayLike | None = None,
     retreat: ArrayLike | None = None,
-    opening: float | str = "open",
+    opening: Opening = "open",
+    force: float | None = None,
     mass: MassLike | None = None,
     link: str | None = None,
     touch_links: Sequence[str] | None = None,
@@ -132,6 +153,7 @@ def pick(
             By default they are generated from the object's boxes and cylinders, as by `Planner.grasps`.
         approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
         opening: The gripper's position before it grasps.
+        force: The force of the grasp [N], by default the gripper's full force.
     """
     return _unchecked(steps.Pick, **locals())
 
@@ -142,7 +164,7 @@ def place(
     *,
     approach: ArrayLike | None = None,
     retreat: ArrayLike | None = None,
-    opening: float | str = "open",
+    opening: Opening = "open",
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Place:

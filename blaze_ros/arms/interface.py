@@ -49,13 +49,16 @@ class ArmDriver(ABC):
         """The measured minus the modelled holding torque (n,) [N·m], from when the arm last entered torque mode."""
         return 0.0
 
-    # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
+    # A real arm meets its surroundings and feels its load without being told, so these are for simulations.
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Put the planning scene's obstacles into a simulated arm's world. A real arm ignores them."""
 
     def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Attach the planning scene's carried objects to a simulated arm. A real arm ignores them."""
+
+    def set_finger_contact(self, position: float | None) -> None:
+        """Tell a simulation without contacts at which position [rad] its fingers would meet an object, if any."""
 
     def carry(self, payload: Floats) -> None:
         """Tell the driver the payload that the controller has blended in so far, as inertial parameters (n, 10)."""

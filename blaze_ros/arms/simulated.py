@@ -90,7 +90,11 @@ def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats
 
 
 class SimulatedGripper:
-    """A simulated gripper, whose `position` moves steadily to `target` and closes no further than `stop` [rad]."""
+    """A simulated gripper, whose `position` moves steadily to `target` [rad].
+
+    It closes no further than `stop`. With no finite `stop`, it closes no further than `contact`, where the scene has an
+    object between the fingers.
+    """
 
     def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:
         self._speed = gripper.speed if gripper else 0.0
@@ -98,12 +102,14 @@ class SimulatedGripper:
         self.stop = stop if math.isfinite(stop) else self._closing * math.inf
         self.position = gripper.open if gripper else math.nan
         self.target = self.position
+        self.contact: float | None = None
 
     def advance(self, duration: float) -> bool:
         """Move the simulated fingers for a duration [s]. Returns whether they came to rest in this step."""
         # Fingers that are already past the stop are not pushed back by it.
         closing = self._closing
-        goal = closing * min(closing * self.target, max(closing * self.stop, closing * self.position))
+        stop = self.stop if self.contact is None or math.isfinite(self.stop) else self.contact
+        goal = closing * min(closing * self.target, max(closing * stop, closing * self.position))
         if not self._speed or self.position == goal:
             return False
         stride = self._speed * duration
@@ -241,6 +247,10 @@ class SimulatedArm(ArmDriver):
     def grip(self, position: float, force: float) -> None:
         """Send the simulated fingers to a position [rad]. `force` is ignored."""
         self.physics.fingers.target = position
+
+    def set_finger_contact(self, position: float | None) -> None:
+        """Make the simulated fingers stall at a position [rad] as they close, or nowhere with None."""
+        self.physics.fingers.contact = position
 
     def stop(self) -> None:
         """Drop all torque commands, so that the simulated arm's own servo brakes and holds it."""

@@ -11,7 +11,7 @@ from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.trajectory_file import as_json
-from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, TaskResult
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, TaskResult, WaitAction
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Pick, Task
 
@@ -40,6 +40,8 @@ def plan_whole_task(problem: Task, output: Path | None) -> None:
 def _describe(action: TaskAction) -> str:
     if isinstance(action, MoveAction):
         return f"move for {action.trajectory.duration:.3f} s"
+    if isinstance(action, WaitAction):
+        return f"wait for {action.seconds:g} s"
     return f"grip to {action.position:g}" if isinstance(action, GripAction) else f"{action.kind} {action.name}"
 
 
@@ -57,6 +59,9 @@ def _as_json(action: TaskAction) -> str:
         fields["trajectory"] = json.loads(as_json(motion.joint_names, motion.times, motion.columns))
     elif isinstance(action, GripAction):
         fields |= {"joint": action.gripper.joint, "position": action.position}
+        fields |= {} if action.force is None else {"force": action.force}
+    elif isinstance(action, WaitAction):
+        fields["seconds"] = action.seconds
     elif isinstance(action, AttachAction):
         fields |= {"name": action.name, "link": action.attach.link, "mass": action.attach.mass}
     else:

@@ -52,6 +52,7 @@ class SafeFingerGoals:
         self._last_beside: tuple[SampledTrajectory, _Checked] | None = None
         self._travels: tuple[Gripper, dict[str, float]] | None = None
         self._world: World | None = None
+        self._last_contact: tuple[_Checked, float | None] | None = None
 
     def target(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float:
         """The position that the gripper may be sent to for a `goal`, with the arm at joint positions q (n,).
@@ -74,6 +75,23 @@ class SafeFingerGoals:
         target = goal if is_free else _FingerPath(snapshot, settings, q, goal).target(earlier)
         self._last = _Checked(snapshot.scene, q, goal=goal, start=start, target=target)
         return target
+
+    def contact(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float | None:
+        """The position at which fingers that close towards a `goal` meet an object with both jaws, or None."""
+        gripper = _gripper_of(snapshot)
+        start = snapshot.robot.position_of(gripper)
+        if is_opening(gripper, start, goal):
+            return None
+        last, contact = self._last_contact or (None, None)
+        if last and last.goal == goal and last.holds_for(snapshot, q) and _is_between(start, last.start, goal):
+            return contact
+        scene = snapshot.scene
+        if not scene.attached and self._is_in_the_open(snapshot, settings, q):
+            return None
+        jaws = Jaws(gripper_move(snapshot.robot, q, gripper, goal, scene, settings))
+        contact = jaws.first_contact(jaws.with_standing([load.name for load in scene.attached], start), start, goal)
+        self._last_contact = _Checked(scene, q, goal=goal, start=start, target=goal), contact
+        return contact
 
     def is_clear_of(
         self, motion: CertifiedMotion, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float

@@ -18,7 +18,7 @@ from blaze_ros.model.scene.shapes import Solid, is_same_shape
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import NoPlan
-from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, WaitAction
 from blaze_ros.planning.tasks.attachments import obstacle_named, with_attached, with_detached
 from blaze_ros.planning.tasks.gripping import check_gripping
 
@@ -72,7 +72,7 @@ def validate_task(
         except Refusal as refusal:
             raise of_step(action, refusal, label) from None
         if isinstance(action, GripAction):
-            problem = replace(problem, robot=root.with_linkages({action.gripper.joint: action.position}))
+            problem = replace(problem, robot=root.with_linkages({action.gripper.joint: action.end}))
 
 
 def of_step(action: TaskAction, refusal: Refusal, label: str = "task[{}]: ") -> Refusal:
@@ -139,6 +139,7 @@ def _after(problem: Problem, action: TaskAction, cancel: threading.Event) -> Pro
         raise Refusal(Reason.START_INVALID, "the arm is not where this was planned")
     if isinstance(action, GripAction):
         check_fingers(problem, action)
+    if isinstance(action, GripAction | WaitAction):
         return problem
     if isinstance(action, AttachAction):
         return replace(problem, scene=with_attached(problem.scene, urdf, action.q, action.attach))

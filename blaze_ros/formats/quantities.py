@@ -11,6 +11,7 @@ Units = Mapping[str, float]  # the size of each in the SI unit
 ANGLE_UNITS = dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180) | {"rad": 1.0, "radians": 1.0}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 TIME_UNITS = {"s": 1.0, "ms": 0.001}
+FORCE_UNITS = {"n": 1.0}
 MASS_UNITS = {"kg": 1.0, "g": 0.001}
 
 _NUMERAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"

@@ -80,10 +80,14 @@ class SetPayload(NamedTuple):
 
 
 class MoveGripper(NamedTuple):
-    """A message to the control loop: move the gripper to a position [rad], or stop it with None. `force` is 0 to 1."""
+    """A message to the control loop: move the gripper to a position [rad], or stop it with None.
+
+    `force` is 0 to 1. `contact` is the position at which the scene has an object between the fingers, if it has one.
+    """
 
     position: float | None
     force: float = 1.0
+    contact: float | None = None
 
     def target(self, state: ArmState) -> float:
         """The position [rad] to send the gripper to: the one asked for, or for a stop the one measured in `state`."""

@@ -91,6 +91,7 @@ class TorqueLoop:
         elif isinstance(message, SetPayload):
             self._payload.carry(message, self.state)
         elif isinstance(message, MoveGripper):
+            self.arm.set_finger_contact(message.contact)
             self.arm.grip(message.target(self.state), message.force)
         elif isinstance(message, SetObstacles):
             self.arm.set_obstacles(message.obstacles)

@@ -10,21 +10,33 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, optional_key
 from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS
 from blaze_ros.formats.schema import Check
+from blaze_ros.model.robot.fingers import fingers_of, grasp_link
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.problem_files.goal_keys import start_schema
 
+WIDTH_ROOM = 0.001  # m by which a gripper's rated stroke may exceed that of its collision model
+
 
 def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:
-    """The validator of a gripper's position [rad or m]: a number, `open`, `closed`, or the name of an SRDF pose."""
+    """The validator of a gripper's position [rad or m]: a number, `open`, `closed`, an SRDF pose or a `width`."""
     as_number = schema.number(linkage.lower, linkage.upper, units=LENGTH_UNITS if linkage.slides else ANGLE_UNITS)
     named = {"open": linkage.open, "closed": linkage.closed} if isinstance(linkage, Gripper) else {}
     named |= {pose.name: pose.positions[linkage.joint] for pose in robot.srdf.poses if linkage.joint in pose.positions}
     by_lower_case = {name.lower(): position for name, position in named.items()}
 
+    def position_at(width: object) -> float:
+        fingers = fingers_of(robot, grasp_link(robot))
+        widest = round(float(fingers.gaps.max()) + WIDTH_ROOM, 3)
+        return fingers.position_at(schema.number(0, widest, units=LENGTH_UNITS)(width))
+
+    by_width = schema.converted(schema.unchecked, position_at)
+
     def check(value: object) -> float:
+        if isinstance(value, Mapping) and isinstance(linkage, Gripper) and linkage.joint not in value:
+            return schema.record({"width": by_width, linkage.joint: check}, required=["width"])(value)["width"]
         if isinstance(value, Mapping):
             return schema.record({linkage.joint: check}, required=[linkage.joint])(value)[linkage.joint]
         if isinstance(value, list | tuple):

@@ -10,9 +10,9 @@ import voluptuous as vol
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
-from blaze_ros.formats.quantities import LENGTH_UNITS
+from blaze_ros.formats.quantities import FORCE_UNITS, LENGTH_UNITS, TIME_UNITS
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
+from blaze_ros.formats.sizes import MAX_DURATION, MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.fingers import grasp_link
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
@@ -22,14 +22,27 @@ from blaze_ros.planning.paths.relative import FRAMES, ArcShape, PartialPose
 from blaze_ros.planning.paths.segments import TOLERANCE
 from blaze_ros.planning.problem import MIN_SCALE, Problem
 from blaze_ros.planning.tasks.checking import completed
-from blaze_ros.planning.tasks.steps import Arc, Attach, Attachment, Detach, Grip, Line, Move, Pick, Place, Step, Task
+from blaze_ros.planning.tasks.steps import (
+    Arc,
+    Attach,
+    Attachment,
+    Detach,
+    Grip,
+    Line,
+    Move,
+    Pick,
+    Place,
+    Step,
+    Task,
+    Wait,
+)
 from blaze_ros.problem_files.goal_keys import goal_schema, link_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.path_keys import path_schema
 
 # In a file, the key of a step's kind holds the step's one positional field.
 KINDS: dict[str, type[Step]] = {
-    kind.__name__.lower(): kind for kind in (Move, Line, Arc, Grip, Attach, Detach, Pick, Place)
+    kind.__name__.lower(): kind for kind in (Move, Line, Arc, Grip, Attach, Detach, Pick, Place, Wait)
 }
 
 AnyStep = TypeVar("AnyStep", bound=Step)
@@ -98,6 +111,11 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
             raise vol.Invalid("this robot has no gripper; gen3_2f85 has")
         return position_schema(robot, robot.gripper)(value)
 
+    def check_force(value: object) -> float:
+        check_opening("open")
+        assert robot.gripper
+        return schema.number(*robot.gripper.force_range, units=FORCE_UNITS)(value)
+
     whole_poses = schema.converted(poses_schema(MAX_GRASPS), lambda poses: tuple(keys.pose() for keys in poses))
     posed_link = str(schema.match_spelling(link or robot.tool_link, robot.urdf.links))
     return {
@@ -111,6 +129,8 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
         "link": link_schema(robot),
         "touch_links": schema.converted(schema.list_of(link_schema(robot)), frozenset),
         "mass": check_mass,
+        "force": schema.converted(schema.unchecked, check_force),
+        "wait": schema.number(0, MAX_DURATION, units=TIME_UNITS),
         "scale": schema.number(MIN_SCALE, 1),
         "path": path_schema(robot),
         "blend": _DISTANCE,

@@ -25,7 +25,8 @@ from blaze_ros.runtime.cameras import CameraMonitor, CameraStreams
 from blaze_ros.runtime.executor import Executor, Result
 from blaze_ros.runtime.gate import Gate, RequestHandle, Resource
 from blaze_ros.runtime.gripper_executor import GripperExecutor
-from blaze_ros.runtime.interfaces import ControllerClient, JointStates
+from blaze_ros.runtime.interfaces import ControllerClient, FingerCommand, JointStates
+from blaze_ros.runtime.load_monitor import LoadMonitor
 from blaze_ros.runtime.look_executor import LOOKING_REPLANS, LookExecutor
 from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.servo_runner import ServoRunner
@@ -80,7 +81,9 @@ class ExecutionManager:
         self.gate = Gate(executor)
         self.cameras = CameraMonitor(executor, parameters.keys, streams, self.gate)
         self.arm = TrajectoryExecutor(executor, lambda: self.parameters, scene, joints, controller)
-        self.fingers = GripperExecutor(executor, scene, controller)
+        self.fingers = GripperExecutor(executor, scene, controller, self._finger_contact)
+        self.load = LoadMonitor(self)
+        self.fingers.on_command.append(self.load.note_command)
         self.servo = ServoRunner(executor, lambda: self.parameters, scene, controller, self._servo_blocked_reason)
         self.preconditions: list[Callable[[], bool]] = [lambda: controller.has_every_stop]
         self.on_stop: list[Callable[[str], None]] = [self.gate.stop, self.arm.stop, self.fingers.stop, self.servo.stop]
@@ -88,7 +91,7 @@ class ExecutionManager:
         self.last_outcome = RequestOutcome()
         self._finger_goals = SafeFingerGoals()
         scene.pollers.append(lambda: scene.report_linkages(joints.linkages if scene.robot.linkages else {}))
-        executor.on_tick.append(scene.poll)
+        executor.on_tick += [scene.poll, self.load.poll]
 
     @property
     def is_arm_taken(self) -> bool:
@@ -265,13 +268,22 @@ class ExecutionManager:
             raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {gripper.joint} yet")
         await self.wait_for_rest(request)
 
-    async def safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
-        """The collision-free gripper position [rad or m] for a command to `position`, or None if it must wait.
+    async def safe_finger_command(self, request: RequestHandle, position: float) -> FingerCommand | None:
+        """The collision-free command for a gripper goal at a `position` [rad or m], or None if it must wait.
 
         It is for commands that a client sends straight to the controller. Raises Refusal if the fingers would collide.
         """
-        if self.fingers.is_checking(position):
-            return position
+        if command := self.fingers.command_to(position):
+            return command
+        self.load.note_command(position, is_direct=True)
+        target = await self._safe_finger_target(request, position)
+        if target is None:
+            return None
+        contact = await self.executor.compute(self._finger_contact, request, target, cancel=request, pool="fingers")
+        self.load.note_command(target, is_direct=True)
+        return FingerCommand(target, contact=contact)
+
+    async def _safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
         await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
         scene = await request.wait_for_scene(self.scene)
         snapshot = SceneSnapshot(scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene())
@@ -283,6 +295,14 @@ class ExecutionManager:
             )
             return position if is_clear else None
         return await self.executor.compute(goals.target, *question, cancel=request, pool="fingers")
+
+    def _finger_contact(self, request: RequestHandle, target: float) -> float | None:
+        """Where simulated fingers that have to be told meet an object, on their way to a `target` [rad or m]."""
+        traits = self.controller.gripper_traits
+        if not (traits and traits.needs_contacts):
+            return None
+        snapshot = self.scene.snapshot(request.view)
+        return self._finger_goals.contact(snapshot, self.parameters.settings, self.joints.positions(), target)
 
     def _finger_problem(self, request: RequestHandle, gripper: Gripper, position: float) -> Problem:
         scene = self.scene.snapshot(request.view).scene

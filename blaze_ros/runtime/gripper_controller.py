@@ -9,18 +9,29 @@ from blaze_ros.execution.controller.fingers import GripMonitor
 from blaze_ros.loop.messages import MoveGripper
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.runtime.cancellation import Cancellation
 from blaze_ros.runtime.executor import Executor
+from blaze_ros.runtime.interfaces import GripperTraits
 
 RANGE_TOLERANCE = 20  # steps of the gripper's resolution by which a goal may be past the fingers' range
 CHECK_LIFETIME = 0.25  # s for which a check of the fingers' way counts
 FEEDBACK_PERIOD = 0.01  # s at least
 
 
+def traits_of(parameters: ControllerParameters) -> GripperTraits:
+    """What the gripper of a controller's kind of arm can do."""
+    arm = parameters.keys.arm
+    return GripperTraits(
+        feels_objects=arm != "gazebo", takes_force=not parameters.follows_waypoints, needs_contacts=arm == "sim"
+    )
+
+
 class FingerCheck(Protocol):
     """The interface of the planner's repeated collision check of a gripper that moves to one goal."""
 
     is_answered: bool
+    contact: float | None  # where the scene has an object between the fingers [rad or m]
 
     def target(self) -> float | None:
         """The gripper position [rad or m] that is safe now, or None to wait. Raises BlazeError if it must stop."""
@@ -30,14 +41,18 @@ class FingerCheck(Protocol):
 
 
 class GripperGoal(NamedTuple):
-    """A gripper's goal `position` [rad or m], the fraction of its `force` to use, and an event that cancels it."""
+    """A gripper's goal `position` [rad or m], the fraction of its `force` to use, and an event that cancels it.
+
+    `contact` is where the scene has an object between the fingers [rad or m], if it has one.
+    """
 
     position: float
     force: float
     cancellation: Cancellation
+    contact: float | None = None
 
 
-class GripResult(NamedTuple):
+class GoalEnding(NamedTuple):
     """How a gripper's goal has ended: the fingers have `reached` it, or have `stalled` on something while closing."""
 
     reached: bool
@@ -47,6 +62,7 @@ class GripResult(NamedTuple):
 class _Command(NamedTuple):
     goal: GripperGoal
     target: float
+    contact: float | None
     watch: GripMonitor
 
 
@@ -91,9 +107,11 @@ class GripperController:
             raise BlazeError(f"its position is {position}, and must be {allowed}")
         self._check_ready()
 
-    def accept(self, position: float, force: float, cancellation: Cancellation) -> GripperGoal:
+    def accept(
+        self, position: float, force: float, cancellation: Cancellation, contact: float | None = None
+    ) -> GripperGoal:
         """Register a gripper goal, replacing the last, so that `halt` can cancel it. `move` then executes it."""
-        self._newest = GripperGoal(self._within_range(position), min(force, self._max_force), cancellation)
+        self._newest = GripperGoal(self._within_range(position), min(force, self._max_force), cancellation, contact)
         return self._newest
 
     def halt(self, cause: str) -> None:
@@ -104,7 +122,7 @@ class GripperController:
 
     async def move(
         self, goal: GripperGoal, check: FingerCheck | None = None, on_feedback: Callable[[], None] = lambda: None
-    ) -> GripResult:
+    ) -> GoalEnding:
         """Execute a `goal` from `accept`, as far as the collision `check` allows. Raises BlazeError if cut short."""
         try:
             while not (result := self._advance(goal, check)):
@@ -118,7 +136,7 @@ class GripperController:
             raise
         return result
 
-    def _advance(self, goal: GripperGoal, check: FingerCheck | None) -> GripResult | None:
+    def _advance(self, goal: GripperGoal, check: FingerCheck | None) -> GoalEnding | None:
         self._check_ready()
         if goal is not self._newest:
             raise BlazeError("a newer goal replaced it")
@@ -133,11 +151,11 @@ class GripperController:
                 self._hold()
             return None
         self._last_safe = now
-        reached, stalled = self._send(goal, target).update(self._loop.status)
+        reached, stalled = self._send(goal, target, check.contact if check else goal.contact).update(self._loop.status)
         if not (reached or stalled):
             return None
         self._command = None
-        return GripResult(reached and target == goal.position, stalled)
+        return GoalEnding(reached and target == goal.position, stalled)
 
     def _must_wait(self, goal: GripperGoal) -> bool:
         """Fingers that are on their way for this goal must still be stopped if need be, even at the arm's cost."""
@@ -147,15 +165,17 @@ class GripperController:
             self._command = None
         return True
 
-    def _send(self, goal: GripperGoal, target: float) -> GripMonitor:
-        if self._command is None or self._command.goal is not goal or self._command.target != target:
-            self._loop.send(MoveGripper(target, goal.force))
-            self._command = _Command(goal, target, GripMonitor(self._gripper, target, self._loop.sent))
+    def _send(self, goal: GripperGoal, target: float, contact: float | None) -> GripMonitor:
+        last = self._command
+        if last and last.goal is goal and (last.target, last.contact) == (target, contact):
+            return last.watch
+        self._loop.send(MoveGripper(target, goal.force, contact))
+        self._command = _Command(goal, target, contact, GripMonitor(self._gripper, target, self._loop.sent))
         return self._command.watch
 
     def _hold(self) -> None:
         if self._command and math.isfinite(self.position):
-            self._loop.send(MoveGripper(None, self._command.goal.force))
+            self._loop.send(MoveGripper(None, self._command.goal.force, self._command.contact))
         self._command = None
 
     def _within_range(self, position: float) -> float:

@@ -11,7 +11,7 @@ from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.runtime.cancellation import Cancellation
 from blaze_ros.runtime.executor import Executor
 from blaze_ros.runtime.gate import RequestHandle
-from blaze_ros.runtime.interfaces import ControllerClient
+from blaze_ros.runtime.interfaces import ControllerClient, FingerCommand
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 SPARE_TIME = 8.0  # s that a gripper may take beyond its whole stroke at its nominal speed
@@ -19,27 +19,49 @@ MAX_FIRST_CHECKS = 3  # before the fingers move; a camera changes the scene with
 
 
 class _SentGoal:
-    """A target [rad or m] that the gripper's controller has been sent. `stalled` is the future of its ending."""
+    """A command that the gripper's controller has been sent. `stalled` is the future of its ending."""
 
-    def __init__(self, executor: Executor, controller: ControllerClient, gripper: Gripper, target: float) -> None:
-        self.target = target
+    def __init__(
+        self, executor: Executor, controller: ControllerClient, gripper: Gripper, command: FingerCommand
+    ) -> None:
+        self.command = command
         self.cancellation = Cancellation()
         self.deadline = executor.clock.now() + (gripper.upper - gripper.lower) / gripper.speed + SPARE_TIME
-        self.stalled: Future[bool] = executor.start(controller.move_gripper, gripper, target, self.cancellation)
+        self.stalled: Future[bool] = executor.start(controller.move_gripper, gripper, command, self.cancellation)
 
 
 class GripperExecutor:
-    """The executor of gripper motions, which checks them for collisions again whenever the scene changes."""
+    """The executor of gripper motions, which checks them for collisions again whenever the scene changes.
 
-    def __init__(self, executor: Executor, scene: SceneMonitor, controller: ControllerClient) -> None:
+    Args:
+        find_contact: Gives the position at which fingers on their way to another would meet an object, or None.
+
+    Attributes:
+        on_command: Listeners that are given each position [rad or m] that the fingers are sent to.
+    """
+
+    def __init__(
+        self,
+        executor: Executor,
+        scene: SceneMonitor,
+        controller: ControllerClient,
+        find_contact: Callable[[RequestHandle, float], float | None],
+    ) -> None:
+        self._find_contact = find_contact
+        self.on_command: list[Callable[[float], None]] = []
         self._executor = executor
         self._scene = scene
         self._controller = controller
         self._sent: list[_SentGoal] = []
 
-    def is_checking(self, position: float) -> bool:
-        """Whether this executor is moving the gripper to `position` [rad or m], and so checking it for collisions."""
-        return any(goal.target == position for goal in self._sent)
+    @property
+    def is_moving(self) -> bool:
+        """Whether a command of this executor is under way."""
+        return bool(self._sent)
+
+    def command_to(self, position: float) -> FingerCommand | None:
+        """The command by which this executor is moving the gripper to `position` [rad or m], if it is."""
+        return next((goal.command for goal in reversed(self._sent) if goal.command.position == position), None)
 
     def stop(self, cause: str) -> None:
         """Cancel all gripper goals at once, including any that has not yet reached the controller."""
@@ -52,6 +74,7 @@ class GripperExecutor:
         gripper: Gripper,
         find_target: Callable[[], float],
         *,
+        force: float | None = None,
         on_start: Callable[[], None] = lambda: None,
         is_outdated: Callable[[], bool] = lambda: False,
     ) -> bool:
@@ -60,21 +83,27 @@ class GripperExecutor:
         Args:
             find_target: Checks the fingers' way in the newest scene, and returns where they may go [rad or m], or
                 raises Refusal. It runs on a worker, at first and after each change of the scene.
+            force: The force with which the fingers hold [N], or None for the gripper's full force.
             on_start: Is called just before the fingers move.
             is_outdated: Whether the way must be checked again although the scene is the same.
         """
+
+        def find_command() -> FingerCommand:
+            target = find_target()
+            return FingerCommand(target, force, self._find_contact(request, target))
+
         for _ in range(MAX_FIRST_CHECKS):
             checked = (await request.wait_for_scene(self._scene)).state
-            target = await self._executor.compute(find_target, cancel=request, pool="fingers")
+            command = await self._executor.compute(find_command, cancel=request, pool="fingers")
             if (await request.wait_for_scene(self._scene)).state is checked:
                 break
         on_start()
         start = self._scene.newest.linkages.get(gripper.joint, gripper.open)
-        goal = self._send(gripper, target)
+        goal = self._send(gripper, command)
         try:
             while await self._needs_check(request, goal, checked, is_outdated):
                 checked = self._scene.newest.state
-                goal = await self._check_again(request, gripper, goal, find_target)
+                goal = await self._check_again(request, gripper, goal, find_command)
         except Exception as error:
             goal.cancellation.cancel(str(error))
             self._executor.wake()
@@ -86,12 +115,14 @@ class GripperExecutor:
             request.check()  # a stop reaches the controller too, which then ends its goal
         await request.wait_for_scene(self._scene)
         has_stalled = goal.stalled.result()
-        if has_stalled and is_opening(gripper, start, goal.target):
+        if has_stalled and is_opening(gripper, start, goal.command.position):
             raise Refusal(Reason.CONTROL_FAILED, "the gripper has jammed while opening")
         return has_stalled
 
-    def _send(self, gripper: Gripper, target: float) -> _SentGoal:
-        self._sent.append(_SentGoal(self._executor, self._controller, gripper, target))
+    def _send(self, gripper: Gripper, command: FingerCommand) -> _SentGoal:
+        for listener in self.on_command:
+            listener(command.position)
+        self._sent.append(_SentGoal(self._executor, self._controller, gripper, command))
         return self._sent[-1]
 
     async def _needs_check(
@@ -108,11 +139,11 @@ class GripperExecutor:
         return not goal.stalled.done()
 
     async def _check_again(
-        self, request: RequestHandle, gripper: Gripper, goal: _SentGoal, find_target: Callable[[], float]
+        self, request: RequestHandle, gripper: Gripper, goal: _SentGoal, find_command: Callable[[], FingerCommand]
     ) -> _SentGoal:
         """The goal that runs after a further check: the same one, or a new one if the safe target has changed."""
-        target = await self._executor.compute(find_target, cancel=request, pool="fingers")
-        if target == goal.target:
+        command = await self._executor.compute(find_command, cancel=request, pool="fingers")
+        if command == goal.command:
             return goal
         self._sent.remove(goal)
-        return self._send(gripper, target)
+        return self._send(gripper, command)

@@ -54,6 +54,34 @@ class ControllerGoal(NamedTuple):
     contract: ExecutionContract
 
 
+class FingerCommand(NamedTuple):
+    """A command for a gripper.
+
+    Attributes:
+        position: Where the fingers are to go [rad or m].
+        force: The force with which they hold [N], or None for the gripper's full force.
+        contact: Where the scene has an object between them [rad or m], for a simulation that has to be told.
+    """
+
+    position: float
+    force: float | None = None
+    contact: float | None = None
+
+
+class GripperTraits(NamedTuple):
+    """What is known of a gripper that our own controller drives.
+
+    Attributes:
+        feels_objects: Whether the fingers stall on an object. Gazebo's pass through it.
+        takes_force: Whether a command may set a force. Kortex takes none in waypoint mode.
+        needs_contacts: Whether they stall only where they are told that an object is, as the built-in arm's do.
+    """
+
+    feels_objects: bool
+    takes_force: bool
+    needs_contacts: bool
+
+
 class ControllerClient(Protocol):
     """A connection to the controller of the arm and its gripper. Only the executor's thread may use it."""
 
@@ -66,8 +94,8 @@ class ControllerClient(Protocol):
         """Whether the controller is this package's own, which enforces motion timeouts and the tracking bound."""
 
     @property
-    def feels_objects(self) -> bool:
-        """Whether the gripper is known to stall on an object that it closes on. A simulated one passes through."""
+    def gripper_traits(self) -> GripperTraits | None:
+        """What is known of the gripper, or None if another package's controller drives it."""
 
     @property
     def has_every_stop(self) -> bool:
@@ -94,8 +122,8 @@ class ControllerClient(Protocol):
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
         """Wait until a gripper can take goals. Raises Refusal if nothing drives it."""
 
-    async def move_gripper(self, gripper: Gripper, position: float, cancel: Cancellation) -> bool:
-        """Move the fingers to a position [rad or m], and return whether they stalled on something while closing.
+    async def move_gripper(self, gripper: Gripper, command: FingerCommand, cancel: Cancellation) -> bool:
+        """Carry out a command for the fingers, and return whether they stalled on something while closing.
 
         A newer call takes over from an older one without a pause. Raises Refusal, once the fingers have been told to
         stop, if they jam or the goal is cancelled.

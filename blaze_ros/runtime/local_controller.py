@@ -18,7 +18,8 @@ from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.runtime.arm_controller import AdmittedGoal, ArmController
 from blaze_ros.runtime.cancellation import Cancellation
 from blaze_ros.runtime.executor import Executor
-from blaze_ros.runtime.interfaces import ControllerGoal
+from blaze_ros.runtime.gripper_controller import traits_of
+from blaze_ros.runtime.interfaces import ControllerGoal, FingerCommand
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 logger = logging.getLogger("blaze_ros")
@@ -71,7 +72,7 @@ class LocalControllerClient:
         self._admitted: dict[SendMotion, AdmittedGoal] = {}
         self._cancelled: set[SendMotion] = set()
         self._last_stop = 0  # the number of its message to the loop
-        self.feels_objects = controller.parameters.keys.arm in ("kortex", "mujoco")
+        self.gripper_traits = traits_of(controller.parameters)
         controller.pollers.append(self._take_payload)
         controller.on_weighed.append(scene.report_weighed)
         executor.on_tick.append(self._take_payload)
@@ -114,13 +115,14 @@ class LocalControllerClient:
         if own is None or own.joint != gripper.joint or math.isnan(self._controller.status.state.gripper):
             raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")
 
-    async def move_gripper(self, gripper: Gripper, position: float, cancel: Cancellation) -> bool:
-        """Move the fingers to a position [rad or m], and return whether they stalled. Raises Refusal."""
+    async def move_gripper(self, gripper: Gripper, command: FingerCommand, cancel: Cancellation) -> bool:
+        """Carry out a command for the fingers, and return whether they stalled. Raises Refusal."""
         fingers = self._controller.gripper
         assert fingers
         cancel.check()
         with refused_as(Reason.CONTROL_FAILED):
-            result = await fingers.move(fingers.accept(position, 1.0, cancel))
+            force = gripper.force_setting(command.force)
+            result = await fingers.move(fingers.accept(command.position, force, cancel, command.contact))
         return result.stalled
 
     async def _follow(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:

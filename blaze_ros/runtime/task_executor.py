@@ -1,12 +1,10 @@
 """Carrying out a task's actions one after another: the arm's motions, the fingers', and taking and leaving objects."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
-from blaze_ros.execution.task_validation import TaskMotion, check_fingers, check_in_place, of_step, validate_task
+from blaze_ros.execution.task_validation import TaskMotion, check_in_place, of_step, validate_task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
@@ -14,13 +12,20 @@ from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import REASONS
-from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction, TaskAction, TaskResult
+from blaze_ros.planning.tasks.actions import (
+    AttachAction,
+    DetachAction,
+    GripAction,
+    MoveAction,
+    TaskAction,
+    TaskResult,
+    WaitAction,
+)
 from blaze_ros.planning.tasks.search import plan_task
-from blaze_ros.planning.tasks.steps import begins_freely
+from blaze_ros.planning.tasks.steps import Attach, begins_freely
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
-
-MAX_GRASP_ERROR = 250  # steps of a gripper's resolution, about 2 cm; fingers that stall further off hold something else
+from blaze_ros.runtime.grip_executor import MAX_GRASP_ERROR, GripExecutor, GripResult
 
 
 class TaskExecutor:
@@ -28,6 +33,9 @@ class TaskExecutor:
 
     Args:
         label: Names a step in messages, with its number in place of {}.
+
+    Attributes:
+        grips: How each of the task's grips has ended so far.
     """
 
     def __init__(self, manager: ExecutionManager, request: RequestHandle, label: str = "task[{}]: ") -> None:
@@ -35,6 +43,7 @@ class TaskExecutor:
         self._scene = manager.scene
         self._request = request
         self._label = label
+        self.grips: list[GripResult] = []
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
 
     async def check(self, planned: TaskResult) -> None:
@@ -71,15 +80,26 @@ class TaskExecutor:
             raise Refusal(REASONS[result.status], result.message, result.unseen_place)
         await self._certify(q, result.actions)
         request.on_stage(GoalStage.MONITOR)
-        for number, (action, following) in enumerate(itertools.zip_longest(result.actions, result.actions[1:])):
+        counts_on_load = any(isinstance(action, MoveAction | WaitAction) for action in result.actions)
+        manager.load.tasks += counts_on_load
+        try:
+            await self._carry_out_all(result.actions)
+        finally:
+            manager.load.tasks -= counts_on_load
+        request.message = result.message
+
+    async def _carry_out_all(self, actions: Sequence[TaskAction]) -> None:
+        request = self._request
+        for number, action in enumerate(actions):
+            following = next((later for later in actions[number + 1 :] if not isinstance(later, WaitAction)), None)
             try:
                 await request.wait_for_scene(self._scene)
-                self._check_next_object(result.actions[number:])
+                self._check_next_object(actions[number:])
                 await self._carry_out(action, following)
                 self._check_fingers_stayed()
             except Refusal as refusal:
+                request.failure = request.failure and of_step(action, request.failure, self._label)
                 raise of_step(action, refusal, self._label) from None
-        request.message = result.message
 
     async def _plan(self, task: Problem) -> tuple[Problem, TaskResult]:
         """Plan a task. If it begins with a free move, the arm may look first, and the task then starts from there."""
@@ -97,6 +117,7 @@ class TaskExecutor:
 
     async def _certify(self, q: Floats, actions: Sequence[TaskAction]) -> None:
         """Raise Refusal unless some actions are safe in the newest scene, for an arm that rests at q (n,)."""
+        self._check_forces(actions)
         await self._request.wait_for_scene(self._scene)
         await self._manager.executor.compute(self._validate, q, actions, cancel=self._request)
 
@@ -105,7 +126,7 @@ class TaskExecutor:
 
     def _check_next_object(self, actions: Sequence[TaskAction]) -> None:
         """Raise Refusal if the hand is on its way to an object that is no longer as it was planned for."""
-        handling = next((action for action in actions if not isinstance(action, MoveAction | GripAction)), None)
+        handling = next((action for action in actions if isinstance(action, AttachAction | DetachAction)), None)
         if isinstance(handling, AttachAction):
             state = self._scene.newest.state
             check_in_place(state.scene(), handling, state.masses)
@@ -124,8 +145,10 @@ class TaskExecutor:
             follow = TaskMotion(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, action)
             await manager.arm.run(self._request, ExecutionGoal(follow))
         elif isinstance(action, GripAction):
-            await self._grip(action, must_hold=isinstance(following, AttachAction))
-            self._gripped[action.gripper.joint] = action.gripper, manager.joints.linkages[action.gripper.joint]
+            await self._grip(action, following)
+        elif isinstance(action, WaitAction):
+            end = manager.executor.clock.now() + action.seconds
+            await self._request.until(lambda: manager.executor.clock.now() >= end)
         else:
             done = self._scene.submit(partial(self._with_object_handled, action))
             done.add_done_callback(manager.executor.wake)
@@ -138,43 +161,27 @@ class TaskExecutor:
         if isinstance(action, AttachAction):
             hold = action.attach
             body = state.seen_from(hold.name, hold.link, locate)
-            state.attach(HeldObject(body, hold.link, hold.touch_links, is_mass_stated=True).with_mass(hold.mass))
+            state.attach(
+                HeldObject(body, hold.link, hold.touch_links, is_mass_stated=hold.is_mass_stated).with_mass(hold.mass)
+            )
         else:
             state.detach(action.name, locate)
         state.scene()  # raises for what cannot be carried
         return state
 
-    async def _grip(self, gripping: GripAction, *, must_hold: bool) -> None:
-        manager = self._manager
-        gripper = gripping.gripper
+    async def _grip(self, gripping: GripAction, following: TaskAction | None) -> None:
+        """A grip before an `attach` step is a grasp, whichever position it names."""
+        is_taken = isinstance(following, AttachAction)
+        is_bare = isinstance(following, AttachAction) and isinstance(following.attach, Attach)
+        furthest = gripping.gripper.closed if is_bare else gripping.furthest
+        result = await GripExecutor(self._manager, self._request, gripping).run(furthest, must_hold=is_taken)
+        self.grips.append(result)
+        self._gripped[gripping.gripper.joint] = gripping.gripper, result.position
+        self._manager.load.poll()  # notes where they have stalled
 
-        def find_target() -> float:
-            check_fingers(self._problem(gripping.q), gripping)
-            return gripping.position
-
-        await manager.wait_for_gripper(self._request, gripper)
-        has_stalled = await manager.fingers.run(self._request, gripper, find_target)
-        if not (must_hold and gripping.touched):
-            return
-        position = manager.joints.linkages[gripper.joint]
-        if abs(position - gripping.position) > MAX_GRASP_ERROR * gripper.resolution:
-            raise Refusal(
-                Reason.CONTROL_FAILED,
-                f"the fingers have met something at {position:.3f} {gripper.unit}, and were to close on "
-                f"'{min(gripping.touched)}' at {gripping.position:.3f}",
-            )
-        if manager.controller.feels_objects and not has_stalled:
-            await self._close_until_stalled(gripping)
-
-    async def _close_until_stalled(self, gripping: GripAction) -> None:
-        """An object may be thinner or softer than its shape. Raises Refusal if the fingers meet nothing at all."""
-        goals = SafeFingerGoals()
-        gripper = gripping.gripper
-
-        def find_target() -> float:
-            snapshot = self._scene.snapshot(self._request.view)
-            return goals.target(snapshot, self._manager.parameters.settings, gripping.q, gripper.closed)
-
-        if not await self._manager.fingers.run(self._request, gripper, find_target):
-            missed = min(gripping.touched)
-            raise Refusal(Reason.CONTROL_FAILED, f"the fingers have closed on nothing where '{missed}' should be")
+    def _check_forces(self, actions: Sequence[TaskAction]) -> None:
+        traits = self._manager.controller.gripper_traits
+        for action in actions:
+            if isinstance(action, GripAction) and action.force is not None and traits and not traits.takes_force:
+                refusal = Refusal(Reason.UNSUPPORTED, "force: in waypoint mode, the arm takes none for its gripper")
+                raise of_step(action, refusal, self._label)

@@ -45,6 +45,10 @@ class Fingers:
         order = np.argsort(self.positions)
         return float(np.interp(position, self.positions[order], self.gaps[order]))
 
+    def position_at(self, gap: float) -> float:
+        """The driven joint's position [rad or m] at which the pads are a `gap` [m] apart."""
+        return float(np.interp(gap, self.gaps[::-1], self.positions[::-1]))
+
     def tip_at(self, gap: float) -> float:
         """The z [m] of the fingertips when the pads are a `gap` [m] apart."""
         return float(np.interp(gap, self.gaps[::-1], self.tips[::-1]))
@@ -58,6 +62,14 @@ class Fingers:
 def grasp_link(robot: Robot) -> str:
     """The name of the link that carries objects by default: the one between the pads, or else the tool link."""
     return next((link for link in robot.urdf.links if link.endswith(GRASP_LINK)), robot.tool_link)
+
+
+def width_at(robot: Robot, position: float) -> float | None:
+    """The distance [m] between a gripper's pads at a `position` [rad or m], or None if it has no two opposed pads."""
+    try:
+        return max(fingers_of(robot, grasp_link(robot)).gap_at(position), 0.0)
+    except BlazeError:
+        return None
 
 
 def kortex_tool_frame(robot: Robot) -> Floats:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.linkage import Linkage, child_poses, with_joints_fixed
 
 DEFAULT_CONTROLLER = "robotiq_gripper_controller"
+# N at the lowest and the highest setting, as Robotiq rates them, by a link that only that gripper has.
+RATED_FORCES = {"robotiq_85_base_link": (20.0, 235.0), "robotiq_140_base_link": (10.0, 125.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,21 @@ class Gripper(Linkage):
     def open(self) -> float:
         """The position [rad or m] of the gripper's driven joint when the fingers are open."""
         return self.rest
+
+    @property
+    def force_range(self) -> tuple[float, float]:
+        """The least and the greatest force [N] that the gripper can be set to. Raises BlazeError if not known."""
+        for link, forces in RATED_FORCES.items():
+            if link in self.text:
+                return forces
+        raise BlazeError("a force can be set only for a Robotiq 2F-85 or 2F-140, whose ratings are known")
+
+    def force_setting(self, force: float | None) -> float:
+        """The setting from 0 to 1 at which the gripper holds with a `force` [N]. None stands for its full force."""
+        if force is None:
+            return 1.0
+        least, greatest = self.force_range
+        return (force - least) / (greatest - least)
 
     def finger_poses(self, position: float) -> dict[str, Floats]:
         """The pose (4, 4) of each finger link in its parent link, with the driven joint at `position`."""

@@ -48,7 +48,11 @@ class MoveAction:
 class GripAction:
     """A task's action in which the fingers move to a `position` [rad or m], while the arm rests at `q` (n,).
 
-    They grasp or release the objects named in `touched`.
+    Attributes:
+        touched: The names of the objects that they grasp or release.
+        contact: In a grasp, the position at which both jaws meet the object. `position` is a little beyond it.
+        furthest: The position that the step has asked for, which a grasp may close to if the object lets it.
+        force: The force with which they hold [N], or None for the gripper's full force.
     """
 
     kind: ClassVar[str] = "grip"
@@ -59,6 +63,14 @@ class GripAction:
     gripper: Gripper
     position: float
     touched: frozenset[str]
+    furthest: float
+    contact: float | None = None
+    force: float | None = None
+
+    @property
+    def end(self) -> float:
+        """The position [rad or m] at which the fingers come to rest, if the scene is right."""
+        return self.position if self.contact is None else self.contact
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +101,18 @@ class DetachAction:
     name: str
 
 
-TaskAction = MoveAction | GripAction | AttachAction | DetachAction
+@dataclass(frozen=True, eq=False)
+class WaitAction:
+    """A task's action in which the arm rests at `q` (n,) for some `seconds`."""
+
+    kind: ClassVar[str] = "wait"
+    trajectory: ClassVar[None] = None
+    steps: tuple[int, ...]
+    q: Floats
+    seconds: float
+
+
+TaskAction = MoveAction | GripAction | AttachAction | DetachAction | WaitAction
 
 
 @dataclass(frozen=True)
@@ -115,7 +138,7 @@ class TaskResult:
 
     @property
     def duration(self) -> float:
-        """The total time for which the arm moves in the task [s], without the gripper's motions."""
+        """The total time for which the arm moves in the task [s], without the gripper's motions and the waits."""
         return sum(action.trajectory.duration for action in self.actions if isinstance(action, MoveAction))
 
 

@@ -16,7 +16,7 @@ from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction, TaskAction
 from blaze_ros.planning.tasks.attachments import RestingPlaces, resting_at
-from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task
+from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task, Wait
 
 
 class Choice(NamedTuple):
@@ -124,7 +124,7 @@ class TaskState:
 
     def after_gripping(self, gripping: GripAction) -> "TaskState":
         """A copy of the task's state with the fingers where a grip action leaves them."""
-        positions = {**self.problem.robot.linkage_positions, gripping.gripper.joint: gripping.position}
+        positions = {**self.problem.robot.linkage_positions, gripping.gripper.joint: gripping.end}
         return replace(self, problem=replace(self.problem, robot=self.root.with_linkages(positions)))
 
     def with_scene(self, scene: Scene, moved: str, dependencies: Choices) -> "TaskState":
@@ -189,7 +189,7 @@ class StepContext:
         for step in self.task.steps[self.number + 1 :] if self.task.allows_resting else ():
             if isinstance(step, Detach):
                 names.append(step.name)
-            elif not isinstance(step, Grip):
+            elif not isinstance(step, Grip | Wait):
                 break
         return names
 

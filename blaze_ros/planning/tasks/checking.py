@@ -8,7 +8,7 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.scene.masses import Mass
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
-from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, Grip, Pick, Place, Step, Task
+from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, Grip, Pick, Place, Step, Task, Wait
 
 AnyAttachment = TypeVar("AnyAttachment", bound=Attachment)
 
@@ -29,10 +29,16 @@ def completed(task: Task, masses: Mapping[str, Mass]) -> Task:
         try:
             if getattr(step, "blend", 0) and not isinstance(following, ArmStep):
                 raise BlazeError("blend: no motion follows that it could blend into")
-            steps[number] = objects.after(step, neighbours=[following, *steps[max(number - 1, 0) : number]])
+            steps[number] = objects.after(step, neighbours=_neighbours(steps, number))
         except BlazeError as error:
             raise BlazeError(task.named(number, error)) from None
     return replace(task, steps=tuple(steps))
+
+
+def _neighbours(steps: list[Step], number: int) -> list[Step | None]:
+    """The steps after and before the one at an index, not counting waits."""
+    sides = steps[number + 1 :], reversed(steps[:number])
+    return [next((step for step in side if not isinstance(step, Wait)), None) for side in sides]
 
 
 def with_mass(attachment: AnyAttachment, masses: Mapping[str, Mass]) -> AnyAttachment:

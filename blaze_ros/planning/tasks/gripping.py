@@ -28,6 +28,7 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     here = problem.robot.position_of(gripper)
     position = grip.position
     touched = frozenset[str]()
+    contact = None
     if _is_wider(gripper, position, here):
         if grip.may_let_go:
             touched = jaws.pinched(problem.scene, here, HOLDING) | jaws.pressed(problem.scene, here)
@@ -36,6 +37,7 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
         touched = jaws.pinched(alone, position, reach=0.0)
         if touched:
             is_holding = bool(jaws.pinched(alone, here, reach=0.0))  # then it squeezes no deeper than at first
+            contact = here if is_holding else jaws.first_contact(alone, here, position)
             position = jaws.squeezing(alone, gripper.open if is_holding else here, position)
             position = here if _is_wider(gripper, position, here) else position
         elif position == gripper.closed:
@@ -43,7 +45,9 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     hand = replace(jaws.problem, goals=(Goal(jaws.joints(position)),))
     trajectory = _certified(hand, touched, here=here, goal=position)
     end = gripper.nearest_position(position)
-    return GripAction((step,), hand, trajectory, q=q, gripper=gripper, position=end, touched=touched)
+    return GripAction(
+        (step,), hand, trajectory, q, gripper, end, touched, furthest=grip.position, contact=contact, force=grip.force
+    )
 
 
 def _alone(problem: Problem, name: str) -> Scene:
@@ -56,8 +60,13 @@ def _alone(problem: Problem, name: str) -> Scene:
 
 def _held_between(problem: Problem, jaws: Jaws, position: float) -> str | None:
     """The name of an attached object that the fingers would close into on their way to a position, if any."""
+    return next(iter(loads_between(problem, jaws, position)), None)
+
+
+def loads_between(problem: Problem, jaws: Jaws, position: float) -> list[str]:
+    """The names of a problem's attached objects that both jaws would be in, with the gripper at a position."""
     names = (item.name for item in problem.scene.attached)
-    return next((name for name in names if jaws.pinched(_alone(problem, name), position, reach=0.0)), None)
+    return [name for name in names if jaws.pinched(_alone(problem, name), position, reach=0.0)]
 
 
 def check_gripping(problem: Problem, gripping: GripAction) -> None:

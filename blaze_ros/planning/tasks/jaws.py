@@ -20,6 +20,7 @@ from blaze_ros.planning.problem import GripperMove
 from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named, with_detached
 
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
+CONTACT_STRIDE = 50  # steps of its resolution between two looks for a contact; less than a finger is thick
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
 ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
 SHORT_STEPS = 10  # in the stride in which a finger meets something
@@ -54,17 +55,26 @@ class Jaws:
         touched = self._near(world, {obstacle.name for obstacle in scene.obstacles}, position, 0.0)
         return frozenset(world.geometry.names[near.other] for near in touched if self._faces(self._as_held(near)))
 
+    def first_contact(self, scene: Scene, here: float, furthest: float) -> float | None:
+        """The position [rad or m] at which both jaws first touch one obstacle, or None if they never do.
+
+        The gripper closes from the position `here`, and no further than `furthest`.
+        """
+        world = self._world(scene)
+        strides = math.ceil(abs(furthest - here) / (CONTACT_STRIDE * self._gripper.resolution))
+        loose = here
+        for position in np.linspace(here, furthest, strides + 1).tolist():
+            if self._pinched(world, position):
+                return self._bisected(world, loose, position)
+            loose = position
+        return None
+
     def squeezing(self, scene: Scene, here: float, furthest: float) -> float:
         """The gripper position [rad or m] just past where both jaws touch the only obstacle of `scene`.
 
         The gripper closes from the position `here`, and no further than `furthest`.
         """
-        world = self._world(scene)
-        loose = here
-        tight = furthest
-        while abs(tight - loose) > self._gripper.resolution:
-            middle = (loose + tight) / 2
-            loose, tight = (loose, middle) if self._pinched(world, middle) else (middle, tight)
+        tight = self._bisected(self._world(scene), here, furthest)
         squeeze = min(SQUEEZE * self._gripper.resolution, abs(furthest - tight))
         return self._gripper.nearest_position(tight + math.copysign(squeeze, furthest - here))
 
@@ -103,6 +113,14 @@ class Jaws:
             *exemptions_for(pressed, contact_exemption),
             *exemptions_for(within_clearance, contact_exemption),
         ]
+
+    def _bisected(self, world: World, loose: float, tight: float) -> float:
+        """The first position at which the jaws pinch, to a whole step, so that all ways to it find the same one."""
+        gripper = self._gripper
+        loose, tight = gripper.nearest_position(loose), gripper.nearest_position(tight)
+        while (middle := gripper.nearest_position((loose + tight) / 2)) not in (loose, tight):
+            loose, tight = (loose, middle) if self._pinched(world, middle) else (middle, tight)
+        return tight
 
     def _envelops(self, obstacle: Obstacle, position: float) -> bool:
         world = self._world(Scene((obstacle,)))

@@ -2,22 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import invert, make_pose
+from blaze_ros.model.poses import invert
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.goals import GoalFinder
-from blaze_ros.planning.paths.cartesian import CartesianLimits
-from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame
-from blaze_ros.planning.paths.segments import MAX_STEP_LENGTH, CartesianSegment, Polyline
-from blaze_ros.planning.problem import Goal, LinkTarget, Problem, starting_at
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.problem import Goal, LinkTarget
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves
-from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, MoveAction
+from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction
 from blaze_ros.planning.tasks.attachments import (
     allow_resting,
     attached_named,
@@ -38,14 +37,17 @@ from blaze_ros.planning.tasks.candidates import (
 )
 from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.gripping import plan_grip
-from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place
+from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place, PoseOptions, Travel
+from blaze_ros.planning.tasks.straight_lines import StraightLine
 
-LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move
 MIN_SOLUTIONS = 8  # that are tried of each of many poses
 ALREADY_OPEN = 20  # steps of a gripper's resolution
 ON_MAPPED_CELLS = (
     "; mapped cells reach above the surface that they hold, so raise the pose until the object is clear of them, "
     "or add its support to the scene as an object"
+)
+IN_MAPPED_CELLS = (
+    "; if those cells are the object's own, clear them with scene.map.open_region or on the topic octomap_region"
 )
 _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.START_INVALID: Status.GOAL_INVALID}
 
@@ -85,23 +87,43 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
     if not step.grasps:
         step = replace(step, grasps=tuple(generate_grasps(context.state.problem, step)))
         preface = f"none of {len(step.grasps)} generated grasps was found to work; "
-    opened = Candidate([], context.state)
-    if abs(context.state.problem.robot.position_of(gripper) - step.opening) > ALREADY_OPEN * gripper.resolution:
-        opened = grip_candidate(number, context.state, Grip(step.opening))
 
-    def take(state: TaskState) -> Candidate:
-        closed = grip_candidate(number, state, Grip(gripper.closed, around=step.name))
+    @cache
+    def opened_to(opening: float) -> Candidate:
+        if abs(context.state.problem.robot.position_of(gripper) - opening) <= ALREADY_OPEN * gripper.resolution:
+            return Candidate([], context.state)
+        return grip_candidate(number, context.state, Grip(opening))
+
+    def take(closing: float, force: float | None, state: TaskState) -> Candidate:
+        closed = grip_candidate(number, state, Grip(closing, around=step.name, force=force))
+        if not any(isinstance(action, GripAction) and action.touched for action in closed.actions):
+            cause = f"at {closing:g} {gripper.unit}, the fingers would not close on '{step.name}'"
+            raise StepFailure(Status.GOAL_INVALID, cause, Dependency.TOOL)
         attached = attach_candidate(number, closed.after, step)
         return Candidate(closed.actions + attached.actions, attached.after)
 
-    search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, use_gripper=take)
-    for choice, grasp in enumerate(step.grasps):
-        approach = _travel(step.approach, grasp[:3, 2])
-        found = search.candidates(choice, grasp, approach, _travel(step.retreat, context.task.settings.up))
+    @cache
+    def search_with(opening: float, closing: float | None, force: float | None) -> _PoseSearch:
+        use_gripper = partial(take, gripper.closed if closing is None else closing, force)
+        return _PoseSearch(
+            replace(context, state=opened_to(opening).after), step, link=step.link, use_gripper=use_gripper
+        )
+
+    for choice in _by_quality(step, len(step.grasps)):
+        grasp = step.grasps[choice]
+        options = _options(step, choice, inwards=grasp[:3, 2], outwards=context.task.settings.up)
+        try:
+            opened = opened_to(options.opening)
+        except NoPlan as error:
+            if not step.options:
+                raise
+            yield iter([_of_own_pose(context.failure(error, context.state, None, f"grasps[{choice}]: "), number)])
+            continue
+        found = search_with(options.opening, options.closing, options.force).candidates(choice, grasp, options)
         yield (
             one._replace(actions=opened.actions + one.actions)
             if isinstance(one, Candidate)
-            else one._replace(message=preface + one.message)
+            else one._replace(message=preface + one.message + _advice_for_pick(one))
             for one in found
         )
 
@@ -112,18 +134,47 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     item = attached_named(context.state.problem.scene, step.name)
     own = frozenset({Choice(number, is_of_joints=False)})
 
-    def let_go(state: TaskState) -> Candidate:
-        opened = grip_candidate(number, state, Grip(step.opening))
+    def let_go(opening: float, state: TaskState) -> Candidate:
+        opened = grip_candidate(number, state, Grip(opening))
         detached = detach_candidate(number, opened.after, Detach(step.name))
         after = detached.after.with_scene(detached.after.problem.scene, step.name, own)  # however it was grasped
         return Candidate(opened.actions + detached.actions, after)
 
-    search = _PoseSearch(context, step, link=item.link, use_gripper=let_go)
-    for choice, place in enumerate(step.at):
-        pose = place @ invert(item.solids[0].pose)
-        approach = _travel(step.approach, -context.task.settings.up)
-        found = search.candidates(choice, pose, approach, _travel(step.retreat, -pose[:3, 2]))
+    @cache
+    def search_with(opening: float) -> _PoseSearch:
+        return _PoseSearch(context, step, link=item.link, use_gripper=partial(let_go, opening))
+
+    for choice in _by_quality(step, len(step.at)):
+        pose = step.at[choice] @ invert(item.solids[0].pose)
+        options = _options(step, choice, inwards=-context.task.settings.up, outwards=-pose[:3, 2])
+        found = search_with(options.opening).candidates(choice, pose, options)
         yield (_with_advice(one, step.name) if isinstance(one, DeadEnd) else one for one in found)
+
+
+def _by_quality(step: PickOrPlace, count: int) -> list[int]:
+    """The indices of a step's poses, in the order in which they are tried."""
+    return sorted(range(count), key=lambda choice: -step.options[choice].quality if step.options else 0.0)
+
+
+def _options(step: PickOrPlace, choice: int, *, inwards: Floats, outwards: Floats) -> PoseOptions:
+    """The options of one of a step's poses, given the default directions (3,) of its approach and its retreat."""
+    if step.options:
+        return step.options[choice]
+    return PoseOptions(
+        approach=Travel(_travel(step.approach, inwards)),
+        retreat=Travel(_travel(step.retreat, outwards)),
+        opening=step.opening,
+        force=step.force if isinstance(step, Pick) else None,
+    )
+
+
+def _of_own_pose(failure: DeadEnd, number: int) -> DeadEnd:
+    """A failure that another pose of the step at an index may not have."""
+    return failure._replace(culprits=failure.culprits | {Choice(number, is_of_joints=False)})
+
+
+def _advice_for_pick(failure: DeadEnd) -> str:
+    return IN_MAPPED_CELLS if failure.status is Status.GOAL_IN_COLLISION and MAP in failure.message else ""
 
 
 def _with_advice(failure: DeadEnd, name: str) -> DeadEnd:
@@ -163,28 +214,29 @@ class _PoseSearch:
         also = context.goal_dependencies(self._asked).union(*map(state.dependencies_of, released))
         self._goal = state.chosen_by(context.number, state.chain_of(link), posed_link=link, also=also)
 
-    def candidates(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Candidate | DeadEnd]:
-        """The ways with the link at a pose (4, 4), and with displacements (3,) [m] for the approach and the retreat."""
+    def candidates(self, choice: int, pose: Floats, options: PoseOptions) -> Iterator[Candidate | DeadEnd]:
+        """The ways with the link at a pose (4, 4), and with the approach and the retreat of its `options`."""
         context = self._context
         subject = f"{self._key}[{choice}]: "
         target = Goal(np.full(len(context.state.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
         try:
             for q in moves.solutions(self._loose.towards(target), context.budget, self._max_solutions):
                 try:
-                    yield self._candidate(q, approach, retreat)._replace(pose=choice)
+                    yield self._candidate(q, options.approach, options.retreat)._replace(pose=choice)
                 except NoPlan as error:
                     yield context.failure(error, self._goal, self._tool.link, subject)
         except NoPlan as error:
             yield context.failure(error, self._goal, self._tool.link, subject)
 
-    def _candidate(self, q: Floats, approach: Floats, retreat: Floats) -> Candidate:
+    def _candidate(self, q: Floats, approach: Travel, retreat: Travel) -> Candidate:
         """What is cheap and likely to fail comes first, and the free move last."""
-        arriving = self._straight_line("the approach", self._goal.moved_to(q), -approach, may_lead=True)
+        backwards = approach._replace(displacement=-approach.displacement)
+        arriving = self._straight_line("the approach", self._goal.moved_to(q), backwards, may_lead=True)
         outer = arriving.outer_end
         turned = self._as_planned(outer)
         if np.abs(turned - outer).max() > np.pi:  # the free move takes each continuous joint the short way
             q = q + (turned - outer)
-            arriving = self._straight_line("the approach", self._goal.moved_to(q), -approach, may_lead=True)
+            arriving = self._straight_line("the approach", self._goal.moved_to(q), backwards, may_lead=True)
         changed = self._use_gripper(self._goal.moved_to(q))
         following = self._context.next_step
         goes_on_freely = isinstance(following, PickOrPlace) or (isinstance(following, Move) and not following.straight)
@@ -193,10 +245,10 @@ class _PoseSearch:
         actions = [transit, *arriving.inwards(), *changed.actions, *leaving.outwards()]
         return Candidate(actions, changed.after.moved_to(leaving.outer_end))
 
-    def _straight_line(self, called: str, state: TaskState, travel: Floats, *, may_lead: bool) -> "_StraightLine":
+    def _straight_line(self, called: str, state: TaskState, travel: Travel, *, may_lead: bool) -> StraightLine:
         problem = replace(self._asked, robot=state.problem.robot, scene=state.problem.scene, start=state.problem.start)
         try:
-            return _StraightLine(replace(self._context, state=state), problem, self._tool, travel, may_lead=may_lead)
+            return StraightLine(replace(self._context, state=state), problem, self._tool, travel, may_lead=may_lead)
         except StepFailure as error:
             raise StepFailure(error.status, f"on {called}, {error}", error.depends) from None
         except NoPlan as error:
@@ -216,51 +268,3 @@ class _PoseSearch:
         except NoPlan as error:
             raise NoPlan(error.status, f"on the way there, {error}") from None
         return MoveAction((context.number,), problem, trajectory, resting, self._tool, is_free=True)
-
-
-class _StraightLine:
-    """A straight line of a tool, by a `travel` (3,) [m] from a problem's start. It is longer by `lead` [m]."""
-
-    def __init__(
-        self, context: StepContext, problem: Problem, tool: ToolFrame, travel: Floats, *, may_lead: bool
-    ) -> None:
-        self._context = context
-        self._problem = problem
-        self._tool = tool
-        self._resting = context.resting_at(context.state.q)
-        self._eased = allow_resting(problem, self._resting)
-        length = float(np.linalg.norm(travel))
-        self.lead = LEAD if may_lead and length else 0.0
-        try:
-            self._parts = self._interpolated(travel * (1 + self.lead / length) if self.lead else travel)
-        except StepFailure:
-            if not self.lead:
-                raise
-            self.lead = 0.0
-            self._parts = self._interpolated(travel)
-
-    @property
-    def outer_end(self) -> Floats:
-        """The joint positions (n,) at the far end of the straight line."""
-        return self._parts[-1][1].path[-1] if self._parts else self._problem.start.position
-
-    def outwards(self) -> list[MoveAction]:
-        """The action that moves along the straight line to its far end, or none if it has no length."""
-        return [replace(self._timed(segment, path), blend=self.lead) for segment, path in self._parts]
-
-    def inwards(self) -> list[MoveAction]:
-        """The action that moves back from the straight line's far end, or none if it has no length."""
-        return [self._timed(segment.reversed(), JointPath(path.path[::-1])) for segment, path in self._parts]
-
-    def _interpolated(self, travel: Floats) -> list[tuple[CartesianSegment, JointPath]]:
-        here = self._problem.robot.urdf.link_pose(self._tool.link, self._problem.start.position)
-        segments = Polyline([here, make_pose(travel.tolist()) @ here]).segments(tolerance=0.0, step=MAX_STEP_LENGTH)
-        paths = moves.paths_along(
-            self._eased, self._tool, segments, self._context.budget, may_rescue=False, called="that pose"
-        )
-        return list(zip(segments, paths, strict=True))
-
-    def _timed(self, segment: CartesianSegment, path: JointPath) -> MoveAction:
-        trajectory = moves.timed_whole(world_for(self._eased), segment, path, CartesianLimits(), self._context.budget)
-        problem = starting_at(self._problem, path.path[0])
-        return MoveAction((self._context.number,), problem, trajectory, self._resting, self._tool)

@@ -13,7 +13,7 @@ from blaze_ros.planning.planner import warm_up
 from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves, pick_place
-from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskResult
+from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskResult, WaitAction
 from blaze_ros.planning.tasks.candidates import (
     Candidate,
     CandidatesByPose,
@@ -25,7 +25,20 @@ from blaze_ros.planning.tasks.candidates import (
 )
 from blaze_ros.planning.tasks.joining import joined_actions
 from blaze_ros.planning.tasks.layout import path_link
-from blaze_ros.planning.tasks.steps import Arc, Attach, Detach, Grip, Line, Move, PathToGoal, Pick, Place, Step, Task
+from blaze_ros.planning.tasks.steps import (
+    Arc,
+    Attach,
+    Detach,
+    Grip,
+    Line,
+    Move,
+    PathToGoal,
+    Pick,
+    Place,
+    Step,
+    Task,
+    Wait,
+)
 from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
@@ -184,6 +197,8 @@ def _candidates(context: StepContext) -> CandidatesByPose:
             yield iter([pick_place.attach_candidate(number, context.state, step)])
         elif isinstance(step, Detach):
             yield iter([pick_place.detach_candidate(number, context.state, step)])
+        elif isinstance(step, Wait):
+            yield iter([Candidate([WaitAction((number,), context.state.q, step.seconds)], context.state)])
         else:
             yield iter([moves.path_candidate(context, step)])
     except NoPlan as error:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import NamedTuple
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
@@ -110,6 +111,7 @@ class Grip:
 
     Attributes:
         around: The name of the object that the fingers close on, and stop at.
+        force: The force with which they hold [N], or None for the gripper's full force.
         gripper: The gripper that moves, if that is not the robot's main one.
         may_let_go: Whether fingers that open may touch what they have been gripping.
     """
@@ -117,8 +119,16 @@ class Grip:
     position: float
     _: KW_ONLY
     around: str | None = None
+    force: float | None = None
     gripper: Gripper | None = None
     may_let_go: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Wait:
+    """A task's step in which the arm and the gripper stay as they are for some `seconds`."""
+
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +167,32 @@ class Detach:
     name: str
 
 
+class Travel(NamedTuple):
+    """An approach or a retreat: a `displacement` (3,) [m] in the base frame, of which a `least_share` will do."""
+
+    displacement: Floats
+    least_share: float = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PoseOptions:
+    """How a pick or a place goes at one of its poses, as in MoveIt's Grasp and PlaceLocation.
+
+    Attributes:
+        opening: The gripper's position while it is empty [rad or m].
+        closing: The position [rad or m] that a pick's fingers go no further than, if that is not `closed`.
+        force: The force of a pick's grasp [N], or None for the gripper's full force.
+        quality: Poses of a higher quality are tried first.
+    """
+
+    approach: Travel
+    retreat: Travel
+    opening: float
+    closing: float | None = None
+    force: float | None = None
+    quality: float = 0.0
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PickOrPlace(ArmStep):
     """The base of pick and place steps: a free move, a straight approach, a grasp or a release, and a retreat.
@@ -164,21 +200,25 @@ class PickOrPlace(ArmStep):
     Attributes:
         opening: The gripper's position while it is empty [rad or m].
         approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
+        options: The options of each pose, if they have their own. These replace the step's.
     """
 
     opening: float
     approach: float | Floats = DEFAULT_TRAVEL
     retreat: float | Floats = DEFAULT_TRAVEL
+    options: tuple[PoseOptions, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pick(PickOrPlace, Attachment):
     """A step that picks an object up by one of some `grasps`, which are poses (4, 4) of `link` in the base frame.
 
-    With no grasps, they are generated from the object's boxes and cylinders.
+    With no grasps, they are generated from the object's boxes and cylinders. It is held with a `force` [N], by
+    default the gripper's full force.
     """
 
     grasps: tuple[Floats, ...] = ()
+    force: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +230,7 @@ class Place(PickOrPlace):
     at: tuple[Floats, ...]
 
 
-Step = Move | Line | Arc | PathToGoal | Grip | Attach | Detach | Pick | Place
+Step = Move | Line | Arc | PathToGoal | Grip | Attach | Detach | Pick | Place | Wait
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -226,7 +266,8 @@ def single_step_task(problem: Problem, step: Move | PathToGoal) -> Task:
 def begins_freely(task: Problem) -> bool:
     """Whether a task's first step leaves the way to its goal to the planner, so that it can start anywhere."""
     steps = task.steps if isinstance(task, Task) else ()
-    first = next((step for step in steps if not (isinstance(step, Grip) and step.around is None)), None)
+    moving = (step for step in steps if not isinstance(step, Wait))
+    first = next((step for step in moving if not (isinstance(step, Grip) and step.around is None)), None)
     if not isinstance(first, Move):
         return isinstance(first, PickOrPlace)
     is_partial = isinstance(first.goal, Goal) and first.goal.target is None and first.goal.leaves_a_choice

@@ -34,6 +34,7 @@ class PlannerFingerCheck:
         self._target: float | None = None
         self._has_planner = False
         self.is_answered = False
+        self.contact: float | None = None
 
     def target(self) -> float | None:
         """The position that the gripper may move to now, or None if it must wait. Raises BlazeError if it must stop."""
@@ -69,3 +70,4 @@ class PlannerFingerCheck:
             raise BlazeError(answer.error_code.message)
         points = answer.trajectory.joint_trajectory.points
         self._target = points[-1].positions[0] if points else None
+        self.contact = points[0].positions[0] if len(points) > 1 else None

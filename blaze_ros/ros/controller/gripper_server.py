@@ -1,23 +1,25 @@
 """The gripper's action, under ros2_kortex's name."""
 
+import json
 from typing import Any
 
 from moveit_msgs.srv import GetMotionPlan
 from rclpy.action import GoalResponse
 from rclpy.action.server import ServerGoalHandle
+from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.fingers import JammedError
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.ros.controller.finger_checks import SERVICE, PlannerFingerCheck
-from blaze_ros.ros.convert.gripper_messages import GripperAction
+from blaze_ros.ros.convert.gripper_messages import FULL_EFFORT, TRAITS_TOPIC, GripperAction
 from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.qos import LATCHED
 from blaze_ros.runtime.cancellation import Cancellation
-from blaze_ros.runtime.gripper_controller import GripperController, GripperGoal, GripResult
+from blaze_ros.runtime.gripper_controller import GoalEnding, GripperController, GripperGoal, traits_of
 
-FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
 CANCELLED = "cancelled"
-NO_FORCE = "max_effort has no effect: only a real arm in torque mode takes it"
+NO_FORCE = "max_effort has no effect: only MuJoCo and a real arm in torque mode take it"
 UNPROVEN_FORCE = "max_effort is sent as a percentage of the gripper's force, but the arm's firmware may ignore it"
 
 
@@ -40,6 +42,8 @@ class GripperServer:
             parameters.robot.gripper.joint, keys.gripper_action_type == "ParallelGripperCommand"
         )
         self._planner = executor.node.create_client(GetMotionPlan, SERVICE)
+        self._traits = executor.node.create_publisher(String, f"~/{TRAITS_TOPIC}", LATCHED)
+        self._traits.publish(String(data=json.dumps(traits_of(parameters)._asdict())))
         executor.serve_action(
             self._messages.kind,
             keys.gripper_action(parameters.robot),
@@ -57,7 +61,7 @@ class GripperServer:
         except BlazeError as error:
             log.error(f"Rejected a gripper goal: {error}")
             return GoalResponse.REJECT
-        if min(force_of(grasp.effort), self._keys.gripper_max_force / FULL_EFFORT) < 1:
+        if min(force_of(grasp.effort), self._keys.gripper_max_force / FULL_EFFORT) < 1 and self._keys.arm != "mujoco":
             log.warning(UNPROVEN_FORCE if self._takes_force else NO_FORCE, once=True)
         if grasp.speed > 0:
             log.warning("A gripper goal's velocity has no effect: the fingers move at their full speed", once=True)
@@ -77,7 +81,7 @@ class GripperServer:
             result = await self._fingers.move(goal, check, publish_feedback)
             handle.succeed()
         except BlazeError as error:
-            result = GripResult(reached=False, stalled=isinstance(error, JammedError))
+            result = GoalEnding(reached=False, stalled=isinstance(error, JammedError))
             if goal.cancellation.cause == CANCELLED:
                 handle.canceled()
             else:

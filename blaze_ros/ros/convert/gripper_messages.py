@@ -10,6 +10,9 @@ from sensor_msgs.msg import JointState
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.interface_types import ActionType
 
+FULL_EFFORT = 100.0  # our own controller's max_effort is per cent, as in Kortex
+TRAITS_TOPIC = "gripper_traits"  # under the controller's name
+
 
 class GripperRequest(NamedTuple):
     """A gripper goal: a position [rad or m], and limits on the effort and the speed, which count only above 0."""
@@ -32,13 +35,15 @@ class GripperAction:
         kind: ActionType = ParallelGripperCommand if self.is_parallel else GripperCommand
         return kind
 
-    def goal(self, position: float) -> Any:
-        """The goal message for a `position` [rad or m], with no limit on the effort."""
+    def goal(self, position: float, effort: float = 0.0) -> Any:
+        """The goal message for a `position` [rad or m], with a limit on the `effort` unless that is 0."""
         goal = self.kind.Goal()
         if self.is_parallel:
             goal.command = self._state(position)
+            goal.command.effort = [effort] if effort else []
         else:
             goal.command.position = position
+            goal.command.max_effort = effort
         return goal
 
     def grasp_of(self, goal: Any) -> GripperRequest:

@@ -46,7 +46,7 @@ class RosControllerClient(GripperClient):
     """A `ControllerClient` for any FollowJointTrajectory server. Leases and servoing need our own controller."""
 
     def __init__(self, executor: NodeExecutor, keys: PlannerKeys, parameters: Callable[[], PlannerParameters]) -> None:
-        super().__init__(executor, parameters)
+        super().__init__(executor, keys.controller, parameters)
         node = executor.node
         # First, so that a controller that has found the action's client has found the lease too.
         self._leases = node.create_publisher(String, f"{keys.controller}/lease", NEWEST)

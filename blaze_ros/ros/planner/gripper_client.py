@@ -1,31 +1,47 @@
 """The execution manager's connection to a gripper's action."""
 
+import json
 from collections.abc import Callable
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
+from std_msgs.msg import String
 
 from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.ros.convert.gripper_messages import GripperAction
+from blaze_ros.ros.convert.gripper_messages import FULL_EFFORT, TRAITS_TOPIC, GripperAction
 from blaze_ros.ros.graph import served_action_type
 from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.qos import LATCHED
 from blaze_ros.runtime.cancellation import Cancellation
+from blaze_ros.runtime.interfaces import FingerCommand, GripperTraits
+
+LEAST_EFFORT = 0.001  # per cent; 0 would mean no limit
 
 
 class GripperClient:
     """The gripper methods of a `ControllerClient`, for a GripperCommand or a ParallelGripperCommand server."""
 
-    feels_objects = False  # the action does not say whether its fingers are real
-
-    def __init__(self, executor: NodeExecutor, parameters: Callable[[], PlannerParameters]) -> None:
+    def __init__(self, executor: NodeExecutor, controller: str, parameters: Callable[[], PlannerParameters]) -> None:
         self._executor = executor
         self._parameters = parameters
         self._grippers: dict[str, tuple[ActionClient, bool]] = {}  # and whether its type is ParallelGripperCommand
+        self._traits: GripperTraits | None = None
+        self._traits_topic = f"{controller}/{TRAITS_TOPIC}"
+        executor.node.create_subscription(String, self._traits_topic, self._on_traits, LATCHED)
+
+    @property
+    def gripper_traits(self) -> GripperTraits | None:
+        """What is known of the gripper, or None if another package's controller drives it."""
+        return self._traits if self._has_own_gripper else None
+
+    @property
+    def _has_own_gripper(self) -> bool:
+        return bool(self._executor.node.count_publishers(self._traits_topic))
 
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
         """Wait until a gripper can take goals. Raises Refusal if nothing drives it."""
@@ -36,17 +52,19 @@ class GripperClient:
                 Reason.CONTROL_FAILED, f"{name} moves {own.joint}, and nothing is known to move {gripper.joint}"
             )
         is_served = await self._executor.until(
-            lambda: self._is_served(name, gripper) or cancel.is_set(), RESPONSE_TIMEOUT
+            lambda: (self._is_served(name, gripper) and (self._traits or not self._has_own_gripper)) or cancel.is_set(),
+            RESPONSE_TIMEOUT,
         )
         cancel.check()
         if not is_served:
             raise Refusal(Reason.CONTROL_FAILED, f"no controller serves {name}; gripper_controller names it")
 
-    async def move_gripper(self, gripper: Gripper, position: float, cancel: Cancellation) -> bool:
-        """Move the fingers to a position [rad or m], and return whether they stalled. Raises Refusal."""
+    async def move_gripper(self, gripper: Gripper, command: FingerCommand, cancel: Cancellation) -> bool:
+        """Carry out a command for the fingers, and return whether they stalled. Raises Refusal."""
         client, is_parallel = self._grippers[self._parameters().gripper_action]
         cancel.check()
-        handle = await self._accepted(client.send_goal_async(GripperAction(gripper.joint, is_parallel).goal(position)))
+        goal = GripperAction(gripper.joint, is_parallel).goal(command.position, self._effort(gripper, command.force))
+        handle = await self._accepted(client.send_goal_async(goal))
         ending = handle.get_result_async()
         ending.add_done_callback(self._executor.wake)
         await self._executor.until(lambda: ending.done() or cancel.is_set())
@@ -60,6 +78,15 @@ class GripperClient:
             cause = ", since the fingers have jammed or met something" if has_stalled else "; its log says why"
             raise Refusal(Reason.CONTROL_FAILED, f"the gripper's controller ended the goal early{cause}")
         return has_stalled
+
+    def _on_traits(self, message: String) -> None:
+        self._traits = GripperTraits(**json.loads(message.data))
+
+    def _effort(self, gripper: Gripper, force: float | None) -> float:
+        """The max_effort for a force [N]: per cent for our own controller, and as it is for any other."""
+        if force is None or self.gripper_traits is None:
+            return force or 0.0
+        return max(FULL_EFFORT * gripper.force_setting(force), LEAST_EFFORT)
 
     def _is_served(self, name: str, gripper: Gripper) -> bool:
         """A process can have only one type of client for a name, so that is made once the server's type is known."""

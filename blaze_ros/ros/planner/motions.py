@@ -186,12 +186,16 @@ class Motions:
     async def check_gripper(
         self, asked: MotionPlanRequest, response: MotionPlanResponse, request: RequestHandle
     ) -> None:
-        """Check a gripper goal for collisions. `response` gets the safe position as one point, or none to wait."""
+        """Check a gripper goal for collisions. The last point of `response` is the safe position, and none means wait.
+
+        A point before it is where the built-in arm's fingers meet an object.
+        """
         gripper = self._scene.robot.gripper
         if gripper is None:
             raise Refusal(Reason.INVALID_GROUP_NAME, "the planner's robot has no gripper; set robot once, under /**")
-        target = await self._manager.safe_finger_target(request, finger_goal(gripper, asked))
-        points = [] if target is None else [JointTrajectoryPoint(positions=[target])]
+        command = await self._manager.safe_finger_command(request, finger_goal(gripper, asked))
+        positions = (command.contact, command.position) if command else ()
+        points = [JointTrajectoryPoint(positions=[position]) for position in positions if position is not None]
         response.trajectory.joint_trajectory = JointTrajectory(joint_names=[gripper.joint], points=points)
 
     async def _diff_of(
