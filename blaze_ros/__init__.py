@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from blaze_ros.api.arm import Arm, State
     from blaze_ros.api.clouds import points_from_depth
     from blaze_ros.api.planner import Planner, Verdict
+    from blaze_ros.api.plotting import plot
     from blaze_ros.api.poses import pose
     from blaze_ros.api.problems import vary
     from blaze_ros.api.scene import Scene
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from blaze_ros.planning.tasks.search import plan_task
     from blaze_ros.planning.tasks.steps import Task
     from blaze_ros.problem_files.loading import load_problem
+    from blaze_ros.runtime.grip_executor import GripResult
 
 __all__ = [
     "Arm",
@@ -34,6 +36,7 @@ __all__ = [
     "CartesianPathResult",
     "Constraint",
     "Cost",
+    "GripResult",
     "GripperMove",
     "Link",
     "MotionProblem",
@@ -53,6 +56,7 @@ __all__ = [
     "load_problem",
     "plan",
     "plan_task",
+    "plot",
     "points_from_depth",
     "pose",
     "steps",
@@ -65,6 +69,7 @@ _HOMES = {
     "CartesianPathResult": "planning.paths.cartesian",
     "Constraint": "model.state_functions",
     "Cost": "model.state_functions",
+    "GripResult": "runtime.grip_executor",
     "GripperMove": "planning.problem",
     "Link": "dynamics.links",
     "MotionProblem": "planning.problem",
@@ -84,6 +89,7 @@ _HOMES = {
     "load_problem": "problem_files.loading",
     "plan": "planning.planner",
     "plan_task": "planning.tasks.search",
+    "plot": "api.plotting",
     "points_from_depth": "api.clouds",
     "pose": "api.poses",
     "vary": "api.problems",

@@ -1,6 +1,5 @@
 """An arm that a Python program moves without ROS, through the same runtime as the nodes."""
 
-import copy
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,11 +11,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from blaze_ros.api import steps
 from blaze_ros.api.impedance import JointValues, SoftArm, soft_arm
+from blaze_ros.api.motion_commands import MotionCommands
 from blaze_ros.api.planner import Planner, RobotLike
-from blaze_ros.api.poses import GoalLike, Joints, without_none
-from blaze_ros.api.problems import vary
+from blaze_ros.api.poses import Joints, without_none
 from blaze_ros.api.scene import Scene
 from blaze_ros.api.servoing import TIMEOUT, Guide, Servo, link_named, tool_at, vector
 from blaze_ros.api.world import World
@@ -29,33 +27,22 @@ from blaze_ros.formats.models import keys_of
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.tool import ToolKinematics
-from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.controller import controller_parameters, controller_values
 from blaze_ros.parameters.files import nested
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.planner import planner_parameters, planner_values
 from blaze_ros.parameters.system import describe
-from blaze_ros.planning.paths.cartesian import CartesianPathResult
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.result import REASONS, PlanResult
-from blaze_ros.planning.solution_check import in_joint_order, unfinished
-from blaze_ros.planning.tasks.actions import TaskResult
-from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.identification import identify
 from blaze_ros.runtime.local_runtime import LocalRuntime
 from blaze_ros.runtime.scheduler import Scheduler
 from blaze_ros.runtime.stepped_clock import SteppedClock
 from blaze_ros.runtime.stepped_loop import SteppedLoop
-from blaze_ros.runtime.task_executor import TaskExecutor
 
 KINDS = ("sim", "mujoco", "kortex")
 TIE_BREAK = 1e-9  # s, so that a control cycle that is due at the end of a sleep is within it
 NODE_ONLY = {"robot_description", "robot_description_semantic", "robot_description_planning"}
-
-Runnable = Sequence[steps.StepLike] | TaskResult | PlanResult | CartesianPathResult | Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +74,7 @@ class State:
     time: float = 0.0
 
 
-class Arm:
+class Arm(MotionCommands):
     """A simulated arm or a real one, for the length of a `with` block. Leaving the block brakes it.
 
     Commands run in their order. One that fails raises BlazeError once the arm rests, and drops those behind it.
@@ -201,65 +188,6 @@ class Arm:
             wrench=None if external is None else tool.wrench(state.position, external),
             time=state.time - state.age,
         )
-
-    def move(
-        self,
-        *goals: GoalLike,
-        link: str | None = None,
-        path: steps.Path | None = None,
-        replan: bool = False,
-        wait: bool = True,
-    ) -> None:
-        """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked."""
-        runtime = self._runtime
-        goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
-
-        def problem_from(q: Floats) -> Problem:
-            return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.keys.cost)
-
-        with runtime.request() as request:
-            if not goals:
-                raise BlazeError("move needs a goal")
-            problem_from(self.state.joints)  # raises for bad input
-            work = partial(runtime.manager.move, request, lambda start: problem_from(start.position), replan=replan)
-            runtime.submit(request, work, wait=wait)
-
-    def grip(self, position: float | str, *, around: str | None = None, wait: bool = True) -> None:
-        """Move the fingers to a position [rad or m], "open" or "closed". They may close only on the object `around`."""
-        self.run([steps.grip(position, around=around)], wait=wait)
-
-    def plan(self, steps: Sequence[steps.StepLike]) -> TaskResult:
-        """Plan a task of `steps` without moving, from where the arm rests after its queued motion commands."""
-        runtime = self._runtime
-        runtime.wait()
-        with runtime.request(may_move=False) as request:
-            return plan_task(self._task(steps, runtime.executor.run(runtime.manager.wait_for_rest, request)))
-
-    def run(self, what: Runnable, *, wait: bool = True) -> None:
-        """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves."""
-        runtime = self._runtime
-        with runtime.request() as request:
-            if isinstance(what, TaskResult | PlanResult) and not what.success:
-                raise Refusal(REASONS[what.status], what.message, what.unseen_place)
-            if isinstance(what, CartesianPathResult) and what.fraction < 1:
-                raise Refusal(Reason.PLANNING_FAILED, f"the path is not whole: {what.cause}")
-            motion = what.trajectory if isinstance(what, PlanResult | CartesianPathResult) else what
-            assert motion is not None
-            if not (wait or isinstance(motion, TaskResult)):
-                motion = copy.deepcopy(motion)  # the program may change its own before the command runs
-            if isinstance(motion, Trajectory):
-                trajectory = in_joint_order(motion, self.planner.robot)
-                if cause := unfinished(trajectory):
-                    raise Refusal(Reason.INVALID_TRAJECTORY, cause)
-                follow = partial(runtime.manager.execute, request, trajectory.points, list(trajectory.joint_names))
-                runtime.submit(request, follow, wait=wait)
-                return
-
-            task = motion if isinstance(motion, TaskResult) else partial(self._task, motion)
-            executor = TaskExecutor(runtime.manager, request)
-            if isinstance(task, TaskResult) and not wait and runtime.is_idle:
-                runtime.executor.run(executor.check, task)  # a plan that is out of date is refused at the call
-            runtime.submit(request, partial(executor.run, task), wait=wait)
 
     def scan(self) -> str:
         """Survey the surroundings with the camera on the arm, and come back. Returns a message on what was seen."""
@@ -400,9 +328,6 @@ class Arm:
         self._open_runtime = self._world = None
         if self._stepped_clock:
             self._stepped_clock.close()
-
-    def _task(self, steps: Sequence[steps.StepLike], q: Floats) -> Problem:
-        return vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
 
 
 def _start_stepped(scheduler: Scheduler, setup: LoopSetup) -> LoopProcess:

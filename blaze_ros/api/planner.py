@@ -2,24 +2,28 @@
 
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
 from blaze_ros.api.poses import GoalLike, Joints, checked_pose
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
+from blaze_ros.api.trajectories import trajectory_through
 from blaze_ros.certificate.certificate import Fault, Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.task_validation import validate_task
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, warn_of_node_settings
+from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
@@ -31,28 +35,32 @@ from blaze_ros.planning.planner import plan, warm_up
 from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, PlanResult
 from blaze_ros.planning.solution_check import check_safety, in_joint_order, unfinished
-from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.actions import TaskResult, first_position
 from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
-from blaze_ros.planning.validity import check_validity
+from blaze_ros.planning.validity import check_validity, nearest_pair
 from blaze_ros.problem_files.goal_keys import check_goals, goal_schema, link_schema, start_schema
 from blaze_ros.problem_files.step_keys import check_step
 
 RobotLike = str | os.PathLike[str] | Mapping[str, object]
+Terms = Iterable[Cost | Constraint]
 
 
 @dataclass(frozen=True)
 class Verdict:
     """The result of a safety check, which is true if `safe`. `message` gives a failure's cause.
 
-    `measures` has the clearance, the effort and the use of the limits of a safe trajectory.
+    `measures` has the clearance, the effort and the use of the limits of a safe trajectory. For joint positions,
+    `distance` is the least one [m] from the robot and its load to an obstacle, and `nearest` names those two.
     """
 
     safe: bool
     message: str = ""
     measures: Measures | None = None
+    distance: float | None = None
+    nearest: tuple[str, str] | None = None
 
     def __bool__(self) -> bool:
         return self.safe
@@ -104,23 +112,35 @@ class Planner:
         return problem.towards(*check_goals(goals, robot, self._link(link))) if goals else problem.towards()
 
     def plan(
-        self, start: Joints, *goals: GoalLike, link: str | None = None, cancel: threading.Event | None = None
+        self,
+        start: Joints,
+        *goals: GoalLike,
+        link: str | None = None,
+        path: steps.Path | None = None,
+        terms: Terms = (),
+        cancel: threading.Event | None = None,
     ) -> PlanResult:
         """Plan a motion from a start to any one of some goals, in the scene as it is now.
 
         A pose goal is that of `link`, by default the tool. Setting `cancel` from another thread ends the search.
+        `path` is a path constraint, and `terms` are costs and constraints of your own.
         """
         self.scene.streams.check()
-        return plan(self.problem(start, *goals, link=link), cancel=cancel)
+        return plan(vary(self.problem(start, *goals, link=link), path=path), terms=terms, cancel=cancel)
 
     def task(
-        self, start: Joints, steps: Sequence[steps.StepLike], *, cancel: threading.Event | None = None
+        self,
+        start: Joints,
+        steps: Sequence[steps.StepLike],
+        *,
+        terms: Terms = (),
+        cancel: threading.Event | None = None,
     ) -> TaskResult:
         """Plan a list of steps, such as picks and places, as a whole from a start. The scene is not changed."""
         self.scene.streams.check()
-        return plan_task(vary(self.problem(start), scene=self.scene, task=steps), cancel=cancel)
+        return plan_task(vary(self.problem(start), scene=self.scene, task=steps), terms=terms, cancel=cancel)
 
-    def grasps(self, name: str, *, opening: float | str = "open", link: str | None = None) -> Floats:
+    def grasps(self, name: str, *, opening: steps.Opening = "open", link: str | None = None) -> Floats:
         """The grasps (K, 4, 4) that `steps.pick` tries by default on an object of boxes or cylinders, the best first.
 
         They are poses in the base frame of `link`, by default the grasp link. Raises BlazeError if none fits.
@@ -177,11 +197,18 @@ class Planner:
         targets = [self._target(pose, f"poses[{number}]", link) for number, pose in enumerate(poses)]
         return [_solution(problem, target, avoid_collisions=avoid_collisions) for target in targets]
 
-    def check(self, joints: Joints) -> Verdict:
-        """Check whether the arm may rest at joint positions: within its limits, able to hold itself, collision-free."""
+    def check(self, joints: Joints | TaskResult) -> Verdict:
+        """Check whether the arm may rest at joint positions: within its limits, able to hold itself, collision-free.
+
+        Given a planned task, check whether all of it is still safe in the present scene.
+        """
+        if isinstance(joints, TaskResult):
+            return self._check_task(joints)
         problem = self.problem(joints)
-        fault = check_validity(World(problem.robot, problem.scene, problem.settings), problem.start.position).fault
-        return Verdict(not fault, fault or "")
+        q = problem.start.position
+        fault = check_validity(World(problem.robot, problem.scene, problem.settings), q).fault
+        distance, names = nearest_pair(World(problem.robot, problem.scene, problem.settings, self_collision=False), q)
+        return Verdict(not fault, fault or "", distance=distance, nearest=names)
 
     def certify(self, trajectory: Trajectory) -> Verdict:
         """Check that a trajectory from any source keeps every limit and is collision-free in the present scene."""
@@ -191,6 +218,31 @@ class Planner:
         problem = starting_at(self.problem(self.robot.default_configuration()), trajectory.positions[0])
         verdict = check_safety(world_for(problem), trajectory)
         return Verdict(False, str(verdict)) if isinstance(verdict, Fault) else Verdict(True, measures=verdict)
+
+    def trajectory(
+        self,
+        times: ArrayLike,
+        positions: ArrayLike,
+        velocities: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
+    ) -> Trajectory:
+        """A trajectory through joint positions (N, n) at times (N,) [s], with its effort. `certify` says if it is safe.
+
+        Rates that are left out are interpolated, from rest to rest.
+        """
+        problem = self.problem(self.robot.default_configuration())
+        return trajectory_through(problem, times, positions, velocities, accelerations)
+
+    def _check_task(self, task: TaskResult) -> Verdict:
+        if cause := self.scene.streams.silence() if task.success else task.message:
+            return Verdict(False, cause)
+        problem = self.problem(self.robot.default_configuration())
+        start = starting_at(problem, first_position(task.actions[0])) if task.actions else problem
+        try:
+            validate_task(start, task.actions, threading.Event(), self.scene.monitor.newest.state.masses)
+        except Refusal as refusal:
+            return Verdict(False, str(refusal))
+        return Verdict(True)
 
     def _link(self, link: str | None) -> str:
         return self.robot.tool_link if link is None else schema.validate(link_schema(self.robot), link, ["link"])

@@ -1,5 +1,6 @@
 """The planning scene as a Python program edits it, also while the arm moves."""
 
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -194,16 +195,17 @@ class Scene:
         self.monitor.set_linkages({gripper.joint: checked})
 
     def allow_contact(self, first: str, second: str, *, allowed: bool = True) -> None:
-        """Allow or forbid contact between two bodies, each named as an object or a link."""
+        """Allow or forbid contact between two objects or links. A name with * stands for all that match it now."""
         with self._editing() as state:
-            self._check_names(first, second)
-            pairs = {**state.contacts.pairs, frozenset((first, second)): allowed}
+            named = itertools.product(self._named(first), self._named(second))
+            pairs = {**state.contacts.pairs, **{frozenset(pair): allowed for pair in named if pair[0] != pair[1]}}
             state.set_contacts(AllowedCollisions(pairs, state.contacts.defaults))
 
     def set_margin(self, first: str, second: str, margin: float) -> None:
         """Set the distance [m] that two objects or links must keep. A * in a name matches any text."""
         with self._editing() as state:
-            self._check_names(first, second, takes_patterns=True)
+            for pattern in (first, second):
+                self._named(pattern)
             state.set_margin(first, second, schema.validate(schema.NOT_NEGATIVE, margin, ["margin"]))
 
     def load(self, path: str | os.PathLike[str]) -> None:
@@ -247,11 +249,12 @@ class Scene:
             raise BlazeError(f"unknown object '{name}'; {suggest(name, state.objects)}")
         return state.objects[name]
 
-    def _check_names(self, *names: str, takes_patterns: bool = False) -> None:
+    def _named(self, pattern: str) -> list[str]:
+        """The names of the links and objects that match a pattern. Raises BlazeError if none does."""
         known = [*self._robot.urdf.links, *self.objects, *self.held, MAP]
-        for name in names:
-            if name not in known and not (takes_patterns and any(matches(name, other) for other in known)):
-                raise BlazeError(f"unknown name '{name}'; {suggest(name, known)}")
+        if found := [name for name in known if matches(pattern, name)]:
+            return found
+        raise BlazeError(f"unknown name '{pattern}'; {suggest(pattern, known)}")
 
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position

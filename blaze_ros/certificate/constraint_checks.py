@@ -77,7 +77,9 @@ def _dense_states(loaded: LoadedRobot, pieces: PiecewiseQuintic) -> Floats:
 
 def _check_samples(pieces: PiecewiseQuintic, constraint: Constraint, states: Floats) -> None:
     """Between samples, a parabola overshoots by an eighth of its second difference. Twice that is allowed for."""
-    values = constraint.values(states).T.reshape(-1, len(pieces), states.shape[1] // len(pieces))
+    count = states.shape[1] // len(pieces)
+    times = pieces.times[: len(pieces), None] + pieces.lengths[:, None] * np.linspace(0, 1, count)
+    values = constraint.values(states, times.ravel()).T.reshape(-1, len(pieces), count)
     peaks = (values.max(axis=2) + np.abs(np.diff(values, n=2)).max(axis=2) / 4).max(axis=0)
     piece = int(peaks.argmax())
     if peaks[piece] > ROUNDING:

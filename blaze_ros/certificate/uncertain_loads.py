@@ -21,8 +21,8 @@ def for_all_masses(constraint: Constraint, mechanism: Mechanism) -> Constraint:
         raise BlazeError(f"'{constraint.name}' can be kept for at most {MAX_UNCERTAIN_OBJECTS} uncertain masses")
     are_light = np.array(list(itertools.product((0.0, 1.0), repeat=objects)))
 
-    def parts(q: Floats, v: Floats, a: Floats, u: Floats) -> Floats:
+    def parts(q: Floats, v: Floats, a: Floats, u: Floats, t: Floats | None = None) -> Floats:
         reliefs = np.tensordot(are_light, mechanism.uncertain_torques(np.array([q, v, a])), axes=1)
-        return np.hstack([constraint.values(np.array([q, v, a, u - relief])) for relief in reliefs])
+        return np.hstack([constraint.values(np.array([q, v, a, u - relief]), t) for relief in reliefs])
 
-    return Constraint(parts, band=constraint.band, name=constraint.name)
+    return Constraint(parts, band=constraint.band, name=constraint.name, uses_time=constraint.uses_time)

@@ -9,10 +9,10 @@ import click
 from blaze_ros.bench.solvers import PEERS, PeerSolver
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
-from blaze_ros.cli.images import save_figure
 from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.files import check_writable, write_atomically
+from blaze_ros.formats.images import save_figure
 from blaze_ros.planning.planner import warm_up
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from blaze_ros.cli.images import save_figure
 from blaze_ros.cli.options import PATH
 from blaze_ros.cli.running import address_options, connect_with_client, interruption
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
+from blaze_ros.formats.images import save_figure
 from blaze_ros.formats.quantities import LENGTH_UNITS
 
 if TYPE_CHECKING:

@@ -19,9 +19,9 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_file import read_points
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.gripper_moves import joint_columns
-from blaze_ros.planning.problem import GripperMove, Problem
+from blaze_ros.planning.problem import GripperMove, MotionProblem, Problem
 from blaze_ros.planning.solution_check import check_solution
-from blaze_ros.problem_files.loading import load_motion_problem
+from blaze_ros.problem_files.loading import load_problem
 
 
 @click.command()
@@ -30,9 +30,16 @@ from blaze_ros.problem_files.loading import load_motion_problem
 def check(problem_file: Path, trajectory_file: Path) -> None:
     """Certify anyone's trajectory, in JSON, YAML or CSV, as an answer to a problem.
 
+    For a problem with a task, give the file of actions that `blaze plan -o` writes.
+
     Exits 0 if it is safe and solves the problem, 1 if not, and 2 on bad input.
     """
-    problem = load_motion_problem(problem_file)
+    problem = load_problem(problem_file)
+    if not isinstance(problem, MotionProblem):
+        from blaze_ros.cli.task_plan import check_whole_task  # scipy's splines are slow to import
+
+        check_whole_task(problem, trajectory_file)
+        return
     trajectory, caveat = trajectory_for(problem, trajectory_file)
     if caveat:
         click.echo(caveat)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from blaze_ros.cli.images import escape_math
+from blaze_ros.formats.images import escape_math
 from blaze_ros.loop.cycle_log import LogSignals
 from blaze_ros.model.angles import wrap
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.images import checked_image_path, save_figure
 from blaze_ros.cli.options import FAILED, PATH
 from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable
+from blaze_ros.formats.images import checked_image_path, save_figure
 from blaze_ros.planning import planner
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.problem_files.loading import load_problem
@@ -46,16 +46,14 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     if not isinstance(problem, MotionProblem):
         from blaze_ros.cli.task_plan import plan_whole_task  # scipy's splines are slow to import
 
-        if image:
-            raise BlazeError("--plot draws one motion, and this problem has a task")
-        plan_whole_task(problem, output)
+        plan_whole_task(problem, output, image)
         return
     result = planner.plan_once(problem)
     if result.trajectory is None:
         click.echo(f"No plan: {result.message}\n{table(problem_rows(problem))}".rstrip(), err=True)
         sys.exit(FAILED)
     if image:
-        from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
+        from blaze_ros.api.figures import draw_plan  # matplotlib is slow to import
 
         save_figure(draw_plan(problem, result.trajectory, result.report), image)
     if output:

@@ -3,12 +3,16 @@
 import contextlib
 import importlib.util
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from blaze_ros.cli.options import PATH
 from blaze_ros.cli.running import address_options, interruption, prepare_discovery
 from blaze_ros.errors import BlazeError
+
+if TYPE_CHECKING:
+    from blaze_ros.planning.tasks.steps import Task
 
 
 @click.command()
@@ -32,9 +36,13 @@ def view(problem_file: Path | None, trajectory_file: Path | None, port: int, nam
 
 def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
     from blaze_ros.cli.check import trajectory_for
-    from blaze_ros.problem_files.loading import load_motion_problem
+    from blaze_ros.planning.problem import MotionProblem
+    from blaze_ros.problem_files.loading import load_problem
 
-    problem = load_motion_problem(problem_file)
+    problem = load_problem(problem_file)
+    if not isinstance(problem, MotionProblem):
+        _view_task(problem, problem_file, trajectory_file, port)
+        return
     given = trajectory_file and (trajectory_file, *trajectory_for(problem, trajectory_file))
     _require_viser()
     from blaze_ros.cli.viewer.edited_problem import EditedProblem
@@ -43,6 +51,20 @@ def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> N
 
     with serving(port, title=problem_file.name) as (server, address):
         page = FilePage(server, EditedProblem.of(problem_file, problem), GivenTrajectory(*given) if given else None)
+        click.echo(f"Open {address}")
+        page.serve()
+
+
+def _view_task(task: "Task", problem_file: Path, actions_file: Path | None, port: int) -> None:
+    from blaze_ros.problem_files.action_files import read_actions
+
+    stored = read_actions(actions_file, task) if actions_file else None
+    _require_viser()
+    from blaze_ros.cli.viewer.server import serving
+    from blaze_ros.cli.viewer.task_page import TaskPage
+
+    with serving(port, title=problem_file.name) as (server, address):
+        page = TaskPage(server, task, stored)
         click.echo(f"Open {address}")
         page.serve()
 

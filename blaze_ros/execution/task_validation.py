@@ -18,9 +18,10 @@ from blaze_ros.model.scene.shapes import Solid, is_same_shape
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import NoPlan
-from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, WaitAction
-from blaze_ros.planning.tasks.attachments import obstacle_named, with_attached, with_detached
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction
+from blaze_ros.planning.tasks.attachments import obstacle_named
 from blaze_ros.planning.tasks.gripping import check_gripping
+from blaze_ros.planning.tasks.timeline import after_action
 
 SAME_PLACE = 0.001  # m, and about as many rad, by which an object may have moved since its grasp was planned
 SAME_MASS = 1e-6  # kg
@@ -68,11 +69,10 @@ def validate_task(
             elif isinstance(action, AttachAction) and action.name not in taken:
                 check_in_place(problem.scene, action, masses)
                 taken.add(action.name)
-            problem = _after(problem, action, cancel)
+            _check_action(problem, action, cancel)
+            problem = after_action(problem, action, root)
         except Refusal as refusal:
             raise of_step(action, refusal, label) from None
-        if isinstance(action, GripAction):
-            problem = replace(problem, robot=root.with_linkages({action.gripper.joint: action.end}))
 
 
 def of_step(action: TaskAction, refusal: Refusal, label: str = "task[{}]: ") -> Refusal:
@@ -129,18 +129,11 @@ def _check_mass(name: str, mass: Mass, *, planned: Mass) -> None:
         raise Refusal(Reason.SCENE_CHANGED, message)
 
 
-def _after(problem: Problem, action: TaskAction, cancel: threading.Event) -> Problem:
-    urdf = problem.robot.urdf
+def _check_action(problem: Problem, action: TaskAction, cancel: threading.Event) -> None:
     if isinstance(action, MoveAction):
         follow = TaskMotion(lambda: SceneSnapshot(0, problem.robot, problem.scene), problem.settings, action)
         follow.from_rest(problem.start.position, cancel)
-        return replace(problem, start=at_rest(action.trajectory.positions[-1]))
-    if np.linalg.norm(joint_difference(urdf, action.q, problem.start.position)) > JOIN_POSITION:
+    elif np.linalg.norm(joint_difference(problem.robot.urdf, action.q, problem.start.position)) > JOIN_POSITION:
         raise Refusal(Reason.START_INVALID, "the arm is not where this was planned")
-    if isinstance(action, GripAction):
+    elif isinstance(action, GripAction):
         check_fingers(problem, action)
-    if isinstance(action, GripAction | WaitAction):
-        return problem
-    if isinstance(action, AttachAction):
-        return replace(problem, scene=with_attached(problem.scene, urdf, action.q, action.attach))
-    return replace(problem, scene=with_detached(problem.scene, urdf, action.q, action.name))

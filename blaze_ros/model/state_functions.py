@@ -12,39 +12,43 @@ from blaze_ros.model.arrays import Floats
 ARGUMENTS = ("q", "v", "a", "u")
 STEP = 1e-6  # of a central difference
 
-StateCallable = Callable[[Floats, Floats, Floats, Floats], Any]
-Derivatives = Callable[[Floats, Floats, Floats, Floats], Sequence[Any]]
+StateCallable = Callable[..., Any]  # of q, v, a and u, and of t if it uses time
+Derivatives = Callable[..., Sequence[Any]]
 
 
 class StateFunction:
     """A user's function f(q, v, a, u) of joint positions, velocities, accelerations and torques, each (K, n).
 
     It returns R components for each of the K points. Its methods take the four stacked, as `states` (4, K, n).
+    One that `uses_time` has a fifth argument: the `times` (K,) [s] since the motion began.
     """
 
-    def __init__(self, function: StateCallable, derivatives: Derivatives | None, name: str | None) -> None:
+    def __init__(
+        self, function: StateCallable, derivatives: Derivatives | None, name: str | None, *, uses_time: bool = False
+    ) -> None:
         if not callable(function) or not (derivatives is None or callable(derivatives)):
             raise BlazeError(f"a {type(self).__name__} takes a function of (q, v, a, u), and perhaps its derivatives")
         self.function = function
+        self.uses_time = uses_time
         self.derivatives = derivatives
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
 
-    def values(self, states: Floats) -> Floats:
+    def values(self, states: Floats, times: Floats | None = None) -> Floats:
         """The user's function's R components (K, R) at K `states`, which stack q, v, a and u (4, K, n)."""
         points = states.shape[1]
-        values = self._finite(self.function(*states.copy()), "value")
+        values = self._finite(self.function(*self._arguments(states, times)), "value")
         if values.ndim not in (1, 2) or len(values) != points or not values.size:
             raise BlazeError(f"'{self.name}' must give shape ({points},) or ({points}, parts), not {values.shape}")
         return values.reshape(points, -1)
 
-    def slopes(self, states: Floats, parts: int) -> Floats:
+    def slopes(self, states: Floats, parts: int, times: Floats | None = None) -> Floats:
         """The derivatives (4, K, R, n) of the function's R `parts` by q, v, a and u, at `states` (4, K, n).
 
         They are the user's own if given, and otherwise central differences.
         """
         if self.derivatives is None:
-            return self.differences(states)
-        given = self.derivatives(*states.copy())
+            return self.differences(states, times)
+        given = self.derivatives(*self._arguments(states, times))
         _, points, joints = states.shape
         if not isinstance(given, tuple | list) or len(given) != len(ARGUMENTS):
             raise BlazeError(f"the derivatives of '{self.name}' must be four: by q, v, a and u, with None for a zero")
@@ -59,14 +63,26 @@ class StateFunction:
                 out[:] = array.reshape(out.shape)
         return slopes
 
-    def differences(self, states: Floats) -> Floats:
+    def differences(self, states: Floats, times: Floats | None = None) -> Floats:
         """The function's derivatives (4, K, R, n) by q, v, a and u, by central differences at `states`."""
         count, points, joints = states.shape
         nudges = STEP * np.eye(count * joints).reshape(-1, count, 1, joints).swapaxes(0, 1)
         nudged = states[:, None] + np.concatenate([nudges, -nudges], axis=1)
-        above, below = self.values(nudged.reshape(count, -1, joints)).reshape(2, count, joints, points, -1)
+        repeated = None if times is None else np.tile(times, 2 * count * joints)
+        above, below = self.values(nudged.reshape(count, -1, joints), repeated).reshape(2, count, joints, points, -1)
         slopes: Floats = (above - below).transpose(0, 2, 3, 1) / (2 * STEP)
         return slopes
+
+    def rates(self, states: Floats, times: Floats) -> Floats:
+        """The function's derivatives (K, R) by the time, by central differences at `states` and `times`."""
+        return (self.values(states, times + STEP) - self.values(states, times - STEP)) / (2 * STEP)
+
+    def _arguments(self, states: Floats, times: Floats | None) -> list[Floats]:
+        if not self.uses_time:
+            return list(states.copy())
+        if times is None:
+            raise BlazeError(f"'{self.name}' uses time, which this kind of motion does not give to its terms")
+        return [*states.copy(), times.copy()]
 
     def _finite(self, given: Any, what: str) -> Floats:
         try:
@@ -85,6 +101,7 @@ class Cost(StateFunction):
         function: Takes four arrays (K, n), and returns c as (K,), or as (K, R) for parts that are summed.
         derivatives: Returns c's four derivatives, each (K, n) or (K, R, n), or None where it is zero.
         weight: At 1, one per cent of this cost is worth one per cent of the problem's own.
+        uses_time: Whether both functions take a fifth array (K,), of the seconds since the motion began.
     """
 
     def __init__(
@@ -94,8 +111,9 @@ class Cost(StateFunction):
         *,
         weight: float = 1.0,
         name: str | None = None,
+        uses_time: bool = False,
     ) -> None:
-        super().__init__(function, derivatives, name)
+        super().__init__(function, derivatives, name, uses_time=uses_time)
         self.weight = _positive(f"the weight of '{self.name}'", weight)
 
 
@@ -106,6 +124,7 @@ class Constraint(StateFunction):
         function: Takes four arrays (K, n), and returns g as (K,), or as (K, R) for R constraints.
         derivatives: Returns g's four derivatives, each (K, n) or (K, R, n), or None where it is zero.
         band: The optimiser aims for g ≤ −band. By default it is 2 % of the slack at the start and the goal.
+        uses_time: Whether both functions take a fifth array (K,), of the seconds since the motion began.
     """
 
     def __init__(
@@ -115,8 +134,9 @@ class Constraint(StateFunction):
         *,
         band: float | None = None,
         name: str | None = None,
+        uses_time: bool = False,
     ) -> None:
-        super().__init__(function, derivatives, name)
+        super().__init__(function, derivatives, name, uses_time=uses_time)
         self.band = None if band is None else _positive(f"the band of '{self.name}'", band)
 
 

@@ -67,7 +67,7 @@ def read_points(path: Path) -> tuple[tuple[str, ...], TrajectoryPoints]:
     is_csv = path.suffix.lower() == ".csv"
     content = read_text(path) if is_csv else read_document(path)
     with errors_naming(path):
-        return _check_trajectory(_csv_as_document(content) if is_csv else _unwrapped(content))
+        return check_points(_csv_as_document(content) if is_csv else _unwrapped(content))
 
 
 def _unwrapped(document: object) -> object:
@@ -193,7 +193,8 @@ class _TrajectoryKeys:
     header: object = optional_key(schema.unchecked)
 
 
-def _check_trajectory(document: object) -> tuple[tuple[str, ...], TrajectoryPoints]:
+def check_points(document: object) -> tuple[tuple[str, ...], TrajectoryPoints]:
+    """The joint names and the points of a trajectory file's content. Raises BlazeError."""
     keys = schema.validate(schema_of(_TrajectoryKeys), document)
     if isinstance(keys.points, list) and keys.points and keys.points[-1] == CUT_BY_ECHO:
         raise BlazeError("points: `ros2 topic echo` has cut the list short; echo it again with --full-length")

@@ -7,6 +7,7 @@ from blaze_ros.model.state_functions import ARGUMENTS, Constraint, Cost
 from blaze_ros.planning.problem import Problem
 
 POINTS = 64
+SPAN = 5.0  # s over which a term that uses time is tried
 
 
 def check_derivatives(term: Cost | Constraint, problem: Problem, *, tolerance: float = 1e-5) -> float:
@@ -25,8 +26,9 @@ def check_derivatives(term: Cost | Constraint, problem: Problem, *, tolerance: f
     upper = np.array([np.where(np.isinf(limits.upper), lower[0] + 2 * np.pi, limits.upper), *rates])
     lower[1:] *= -1
     states = np.random.default_rng(0).uniform(lower, upper, (POINTS, *lower.shape)).swapaxes(0, 1)
-    expected = term.differences(states)
-    given = term.slopes(states, expected.shape[2])
+    times = np.linspace(0, SPAN, POINTS)
+    expected = term.differences(states, times)
+    given = term.slopes(states, expected.shape[2], times)
     errors = np.abs(given - expected) / (np.abs(expected).max(axis=(0, 1, 3), keepdims=True) + 1e-12)
     argument, _, part, joint = worst = np.unravel_index(errors.argmax(), errors.shape)
     if errors[worst] > tolerance:

@@ -9,6 +9,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Flags, Floats, dense
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import widen_limits_to_start
+from blaze_ros.model.state_functions import Constraint
 from blaze_ros.planning.kernels import states
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
@@ -147,7 +148,7 @@ def are_plainly_passable(world: World, q: Floats, velocity: Floats) -> Flags:
 def keep_constraints(world: World, q: Floats, torques: Floats) -> Flags:
     """Flags (K,) for the joint positions (K, n) that keep all path constraints at rest, with torques (K, n) [N·m]."""
     are_kept = np.ones(len(q), bool)
-    for constraint in world.constraints if len(q) else ():
+    for constraint in _timeless(world) if len(q) else ():
         are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
     return are_kept
 
@@ -187,11 +188,16 @@ def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
 
 def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
     """A sentence on the first path constraint that positions, velocities and accelerations (n,) break, or None."""
-    for constraint in world.constraints:
+    for constraint in _timeless(world):
         torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
         if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:
             return constraint_violation(constraint, value).cause
     return None
+
+
+def _timeless(world: World) -> list[Constraint]:
+    """The constraints that can judge a state without knowing when the arm is in it."""
+    return [constraint for constraint in world.constraints if not constraint.uses_time]
 
 
 def _magnitude_fault(world: World, kind: str, values: Floats, limit: Floats) -> str | None:

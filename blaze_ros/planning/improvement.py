@@ -97,4 +97,6 @@ class Improvement:
             rates = np.hstack([trajectory.velocities / limits.velocity, trajectory.accelerations / limits.acceleration])
             built_in = trajectory.integral(rates**2)
         states = np.array(trajectory.columns)
-        return np.array([built_in, *(trajectory.integral(cost.values(states)) for cost in self._problem.costs)])
+        return np.array(
+            [built_in, *(trajectory.integral(cost.values(states, trajectory.times)) for cost in self._problem.costs)]
+        )

@@ -103,5 +103,6 @@ def _ends(problem: MotionProblem, timing: TimingOptions, goal: Floats) -> Bounda
 
 
 def _excess(flow: Flow, curve: Curve) -> float:
-    states = states_of(flow.samples(curve))
-    return sum(float(constraint.values(states).max(initial=0.0)) for constraint in flow.robot.constraints)
+    samples = flow.samples(curve)
+    states = states_of(samples)
+    return sum(float(one.values(states, samples.seconds).max(initial=0.0)) for one in flow.robot.constraints)

@@ -54,5 +54,6 @@ def costs_of(
 
 
 def _normalised(cost: Cost, flow: Flow, curve: Curve) -> CostTerm:
-    size = curve.duration * flow.grid.weights @ np.abs(cost.values(states_of(flow.samples(curve)))).sum(axis=1)
+    samples = flow.samples(curve)
+    size = curve.duration * flow.grid.weights @ np.abs(cost.values(states_of(samples), samples.seconds)).sum(axis=1)
     return CostTerm(cost, size if size > 1e-9 else 1.0, nominal_duration=curve.duration)

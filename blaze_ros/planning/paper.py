@@ -81,6 +81,8 @@ class Paper:
             raise BlazeError(
                 f"metric: expected 'I', 'G' or a function of (q, v), got {doc.describe_value(self.metric)}"
             )
+        if self.phase_1_settings and not self.phase_1:
+            raise BlazeError("phase_1_settings: they are for the first phase, which phase_1=False leaves out")
         if self.phase_1_settings is not None:
             object.__setattr__(self, "phase_1_settings", _checked_phase_settings(self.phase_1_settings))
 

@@ -22,8 +22,17 @@ from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.compilation import kernels_for
+from blaze_ros.planning.crawling import crawl_note
 from blaze_ros.planning.paper import Paper, check_paper_problem
-from blaze_ros.planning.problem import Goal, GripperMove, MotionProblem, Problem, at_rest
+from blaze_ros.planning.problem import (
+    Goal,
+    GripperMove,
+    MotionProblem,
+    Problem,
+    at_rest,
+    refuse_timed_terms,
+    with_terms,
+)
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
@@ -52,7 +61,9 @@ def plan(
         raise BlazeError("this problem has a task, which plan_task plans")
     if not problem.goals:
         raise BlazeError("this problem has no goal")
-    problem = _with_terms(problem, terms)
+    problem = with_terms(problem, terms)
+    if problem.via:
+        refuse_timed_terms(problem, "with via points")
     if problem.via and (guess is not None or formulation is not None):
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")
     if isinstance(problem, GripperMove) and (guess is not None or problem.costs):
@@ -85,19 +96,9 @@ def _with_unseen_place(problem: MotionProblem, failure: PlanResult, cancel: thre
 def _with_warnings(problem: Problem, result: PlanResult) -> PlanResult:
     if not result.success or isinstance(problem, GripperMove):
         return result
-    warnings = caveats(problem.scene)
+    assert result.trajectory
+    warnings = crawl_note(problem, result.trajectory) + caveats(problem.scene)
     return replace(result, message=result.message + warnings) if warnings else result
-
-
-def _with_terms(problem: MotionProblem, terms: Iterable[Cost | Constraint]) -> MotionProblem:
-    listed = list(terms) if isinstance(terms, Iterable) else [None]
-    if not listed:
-        return problem
-    costs = tuple(term for term in listed if isinstance(term, Cost))
-    constraints = tuple(term for term in listed if isinstance(term, Constraint))
-    if len(costs + constraints) < len(listed):
-        raise BlazeError("terms: expected a list of Cost and Constraint objects")
-    return replace(problem, costs=problem.costs + costs, constraints=problem.constraints + constraints)
 
 
 def plan_once(problem: MotionProblem) -> PlanResult:

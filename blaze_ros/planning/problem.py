@@ -1,10 +1,12 @@
 """Planning problems, their starts and their goals, as plain data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Limits
@@ -101,6 +103,7 @@ class Problem:
         settings: The joint limits, the safety margins and the time budget.
         constraints: The path constraints, which hold all along the motion.
         cost: What the planner minimises: "smooth", "effort" or "time".
+        costs: The user's own costs, which are added to `cost`.
     """
 
     robot: Robot
@@ -109,6 +112,7 @@ class Problem:
     settings: Settings
     constraints: tuple[Constraint, ...] = ()
     cost: str = "smooth"
+    costs: tuple[Cost, ...] = ()
 
     @property
     def common_fields(self) -> dict[str, Any]:
@@ -128,14 +132,12 @@ class MotionProblem(Problem):
         goals: The goals, any one of which will do.
         via: The points to pass on the way, in order.
         duration: The time that the motion must take [s], or None if the planner chooses it.
-        costs: The user's own costs, which are added to `cost`.
         goal_velocity: The joint velocities (n,) at the goal [rad/s], if it is a via point. None means rest.
     """
 
     goals: tuple[Goal, ...]
     via: tuple[Goal, ...] = ()
     duration: float | None = None
-    costs: tuple[Cost, ...] = ()
     goal_velocity: Floats | None = None
 
     @property
@@ -157,6 +159,25 @@ class GripperMove(MotionProblem):
 def starting_at(problem: AnyProblem, q: Floats) -> AnyProblem:
     """A copy of a problem that starts at rest at the joint positions q (n,)."""
     return replace(problem, start=at_rest(q))
+
+
+def with_terms(problem: AnyProblem, terms: Iterable[Cost | Constraint]) -> AnyProblem:
+    """A copy of a problem with some more of the user's own costs and constraints. Raises BlazeError."""
+    listed = list(terms) if isinstance(terms, Iterable) else [None]
+    if not listed:
+        return problem
+    costs = tuple(term for term in listed if isinstance(term, Cost))
+    constraints = tuple(term for term in listed if isinstance(term, Constraint))
+    if len(costs + constraints) < len(listed):
+        raise BlazeError("terms: expected a list of Cost and Constraint objects")
+    return replace(problem, costs=problem.costs + costs, constraints=problem.constraints + constraints)
+
+
+def refuse_timed_terms(problem: Problem, where: str) -> None:
+    """Raise BlazeError if a term of a problem uses time, `where` several motions would each count it from 0."""
+    for term in (*problem.costs, *problem.constraints):
+        if term.uses_time:
+            raise BlazeError(f"terms: '{term.name}' uses time, which needs one motion, and so cannot go {where}")
 
 
 def with_default_jerk(problem: AnyProblem) -> AnyProblem:

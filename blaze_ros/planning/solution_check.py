@@ -75,11 +75,11 @@ def _unmet(problem: MotionProblem, world: World, trajectory: Trajectory) -> Faul
             return Fault(Violation.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
     passed = 0
     for number, via in enumerate(problem.via):
-        near = np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)
+        near = np.flatnonzero(goal_misses(world, via, q[passed:]) <= NEAR)
         if not len(near):
             return Fault(Violation.MISSES_VIA, time=float(trajectory.times[passed]), detail=f"via[{number}]")
         passed += int(near[0])
-    miss = min(_misses(world, goal, q[-1:]).item() for goal in problem.goals)
+    miss = min(goal_misses(world, goal, q[-1:]).item() for goal in problem.goals)
     if miss > NEAR:
         return Fault(Violation.MISSES_GOAL, value=float(miss), limit=NEAR, time=end)
     if np.abs(v[-1]).max() > NEAR:
@@ -89,7 +89,7 @@ def _unmet(problem: MotionProblem, world: World, trajectory: Trajectory) -> Faul
     return None
 
 
-def _misses(world: World, goal: Goal, q: Floats) -> Floats:
+def goal_misses(world: World, goal: Goal, q: Floats) -> Floats:
     """(K,): the most that each row of joint positions (K, n) is beyond any tolerance of a goal [rad or m]."""
     offsets = np.nan_to_num(joint_difference(world.robot.urdf, q, goal.joints))
     below, above = (0.0, 0.0) if goal.spread is None else goal.spread

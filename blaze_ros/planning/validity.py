@@ -1,14 +1,18 @@
 """Whether the robot may rest in a configuration."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.world import World
+from blaze_ros.certificate.world import BEYOND_CLEARANCE, World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation
 from blaze_ros.planning.endpoints import limit_fault
+
+FURTHEST = 10.0  # m, beyond which no distance is measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,30 @@ class StateValidity:
     def is_valid(self) -> bool:
         """Whether the state is free of collisions, within the limits, and meets every constraint."""
         return not self.fault and all(evaluation.met for evaluation in self.evaluations)
+
+
+class NearestPair(NamedTuple):
+    """The least `distance` [m] between two bodies, which is negative if they overlap, and their `names`."""
+
+    distance: float
+    names: tuple[str, str] | None
+
+
+def nearest_pair(world: World, q: Floats, reach: float = FURTHEST) -> NearestPair:
+    """The nearest of a world's collision pairs at q (n,). Its distance is infinite if none is within `reach` [m]."""
+    if enclosed := world.enclosed_bodies(q):
+        return NearestPair(0.0, world.names_in(enclosed[0]))
+    bounds = world.spare_gaps(q[None], reach)[0] + world.collision_data.clearances
+    nearest = NearestPair(math.inf, None)
+    for pair in np.argsort(bounds).tolist():
+        cutoff = min(max(nearest.distance, BEYOND_CLEARANCE), reach)
+        if bounds[pair] > cutoff:
+            break
+        for contact in world.near(q, pair, cutoff):
+            gap = world.separation(q, contact).gap  # a contact's own is only a lower bound
+            if gap < nearest.distance:
+                nearest = NearestPair(float(gap), world.names_in(contact))
+    return nearest
 
 
 def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet | None = None) -> StateValidity:

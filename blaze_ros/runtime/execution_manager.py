@@ -18,6 +18,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.caveats import caveats
+from blaze_ros.planning.crawling import CRAWL_NOTE
 from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import PlanResult
@@ -105,6 +106,8 @@ class ExecutionManager:
             await self.cameras.wait_until_ready(request)
             self.unseen_place = None
             result = await work()
+            if CRAWL_NOTE in request.message:
+                logger.warning("That was %s", request.message)
             self._note_outcome(request, request.message, is_success=True)
             return result
         except Refusal as refusal:

@@ -134,7 +134,7 @@ def test_a_task_moves_the_arm_the_fingers_the_payload_and_the_scene():
         add_table_and_cube(arm.scene)
         arm.run(CARRY[:1])
         assert (arm.scene.held, arm.state.payload) == (["cube"], pytest.approx(0.2))
-        assert arm.state.gripper == pytest.approx(0.49, abs=0.01)
+        assert arm.state.gripper == pytest.approx(0.447, abs=0.002)
         arm.run(CARRY[1:])
         assert (arm.scene.held, arm.state.payload, arm.state.gripper) == ([], 0, 0)
         np.testing.assert_allclose(arm.scene.pose("cube"), pose(OTHER_SPOT), atol=1e-4)

@@ -33,10 +33,10 @@ def test_the_servos_fingers_grasp_and_let_go(system):
     arm, clock = system
     arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3)
     with arm.servo() as servo:
-        for position in (0.8, 0.0):
+        for position, end in ((0.8, 0.447), (0.0, 0.0)):
             assert servo.grip(position).code == ServoCode.NO_WARNING
             clock.sleep(0.7)
-            assert arm.state.gripper == pytest.approx(position, abs=1e-3)
+            assert arm.state.gripper == pytest.approx(end, abs=1e-3)
 
 
 def test_a_stop_ends_a_stream_that_has_yet_to_move_and_its_fingers(system):

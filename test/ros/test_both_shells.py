@@ -92,6 +92,19 @@ def pick_and_place(user, judge):
     yield user.move(A, replan=False)
 
 
+def whole_pick_and_place(user, judge):
+    put(user, judge, TABLE)
+    put(user, judge, Thing(PART, "box", (0.04, 0.04, 0.05), transform((0.5, -0.2, 0.025))))
+    judge.may_grasp = True
+    grasp = pointing_down((0.5, -0.2, 0.045), 0)
+    once_under_way(user, 0.3, lambda: stop(user))
+    yield user.pick_whole(grasp)
+    yield user.pick_whole(grasp)
+    assert user.holds_part()
+    yield user.place_whole(transform((0.5, -0.1, 0.025)) @ np.linalg.inv(judge.load.pose))
+    assert judge.things[PART].pose[:3, 3] == pytest.approx((0.5, -0.1, 0.025), abs=SAME_PLACE)
+
+
 def grip_in_the_open(user, judge):
     yield user.grip(0.5)
     assert judge.fingers == pytest.approx(0.5, abs=0.011)
@@ -167,6 +180,7 @@ SCENARIOS = {
     "a goal past a joint limit": Scenario(goal_past_a_joint_limit, ["joint_2"]),
     "a line and a sequence": Scenario(line_and_sequence, [None, None]),
     "a pick and a place": Scenario(pick_and_place, [None, None, None]),
+    "a pick and a place as one request each": Scenario(whole_pick_and_place, ["stop", None, None]),
     "grips in the open": Scenario(grip_in_the_open, [None, None]),
     "grips into a wall": Scenario(grip_into_a_wall, [None, "wall", "wall"]),
     "the servo at a table": Scenario(servo_at_a_table, [None]),

@@ -72,6 +72,9 @@ def test_a_grasp_stops_short_of_a_table_that_empty_fingers_would_meet(user):
     assert user.status(user.grip(CLOSED)) == GoalStatus.STATUS_ABORTED
     assert user.position()[-1] == pytest.approx(0.0, abs=1e-3)
     assert user.apply(diff(at_hand("cube", (0.06, 0.04, 0.04), (0, 0, 0.011))))
+    assert user.result(user.grip(CLOSED)).stalled
+    assert user.position()[-1] == pytest.approx(0.26, abs=0.005)
+    user.physics.fingers.stop = CLOSED  # the cube is not really there
     handle = user.grip(CLOSED)
     assert (user.status(handle), user.result(handle).reached_goal) == (GoalStatus.STATUS_SUCCEEDED, False)
     assert 0.27 < user.position()[-1] < 0.6

@@ -29,6 +29,11 @@ class CurveSamples:
         """The joint torques (n, K) [N·m] from inverse dynamics, which are computed on first use."""
         return dense(self.mechanism.torques(self.order(0), self.order(1), self.order(2)))
 
+    @property
+    def seconds(self) -> Floats:
+        """The time (K,) [s] of each point since the curve's beginning."""
+        return self.times * self.duration
+
     def order(self, order: int) -> Floats:
         """The joint positions (n, K) for `order` 0, and their velocities, accelerations or jerks for 1, 2 or 3."""
         return self.states[order * self.joints : (order + 1) * self.joints]

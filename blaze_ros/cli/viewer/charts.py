@@ -8,11 +8,12 @@ import viser
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from blaze_ros.cli.plots import panels_of
+from blaze_ros.api.figures import panels_of, task_panels
 from blaze_ros.cli.viewer.panel import TEXT
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.tasks.timeline import Timeline
 
 SAMPLES = 200
 CURSOR_STEPS = 40  # along the time axis; each move of the cursor sends the charts again
@@ -28,8 +29,8 @@ class Charts:
         self._parts: list[Any] = []
         self._cursor = 0
 
-    def show(self, problem: Problem, motion: Trajectory | None) -> None:
-        """Draw the viewer's charts for a trajectory, or hide them if there is none."""
+    def show(self, problem: Problem, motion: Trajectory | None, timeline: Timeline | None = None) -> None:
+        """Draw the viewer's charts for a trajectory, or hide them if there is none. A task's has a `timeline`."""
         for part in self._parts:
             part.remove()
         self._parts = []
@@ -38,7 +39,9 @@ class Charts:
         if not (motion and motion.duration):
             return
         times = np.linspace(0, motion.duration, SAMPLES)
-        position, velocity, _, torque, _ = panels_of(problem, motion, times)
+        position, velocity, _, torque, _ = (
+            task_panels(timeline, times) if timeline else panels_of(problem, motion, times)
+        )
         with self._folder:
             self._parts = [self._gui.add_html(_legend(motion.joint_names))]
             self._parts += [self._chart(times, *panel) for panel in (position, velocity, torque)]

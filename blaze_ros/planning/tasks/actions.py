@@ -142,6 +142,11 @@ class TaskResult:
         return sum(action.trajectory.duration for action in self.actions if isinstance(action, MoveAction))
 
 
+def first_position(action: TaskAction) -> Floats:
+    """The arm's joint positions (n,) when an action begins."""
+    return action.trajectory.positions[0] if isinstance(action, MoveAction) else action.q
+
+
 def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
     """One trajectory of all the arm's motions among a task's actions. With none, it rests at the problem's start."""
     motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]

@@ -15,6 +15,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.shapes import Primitive
+from blaze_ros.model.state_functions import ProvableConstraint
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
@@ -22,7 +23,7 @@ from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, time_safe_part
 from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame, interpolate
 from blaze_ros.planning.paths.segments import CartesianSegment
-from blaze_ros.planning.problem import Goal, MotionProblem, Problem
+from blaze_ros.planning.problem import Goal, MotionProblem, Problem, scaled_limits
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
 from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
@@ -45,6 +46,7 @@ BEST_SOLUTIONS = 3  # of one goal that are tried, before those that differ most
 MAX_SOLUTIONS = 24
 SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
 STRAIGHT_POINTS = 25
+SLOWER = tuple(0.8**count for count in range(1, 18))  # shares of the rate limits
 SAME_JOINTS = 1e-3  # rad or m
 SAME_POSE = 0.01  # m and rad; a goal with wider tolerances leaves a choice of poses
 
@@ -140,6 +142,8 @@ def _improved(action: MoveAction, seconds: float, budget: Budget) -> MoveAction:
     better = search(replace(problem, settings=settings), budget.cancel).trajectory
     if better is None or np.abs(better.positions[-1] - end).max() > 0:  # as on another turn of a continuous joint
         return action
+    if problem.costs:  # only the search can weigh those, and it has tried more paths this time
+        return replace(action, trajectory=better)
     cost = _effort if problem.cost == "effort" else attrgetter("duration")
     return replace(action, trajectory=min(action.trajectory, better, key=cost))
 
@@ -200,8 +204,18 @@ def paths_along(
 def timed_whole(
     world: World, segment: CartesianSegment, path: JointPath, limits: CartesianLimits, budget: Budget
 ) -> Trajectory:
-    """The certified trajectory of a joint path along a whole Cartesian segment. Raises NoPlan if part is unsafe."""
+    """The certified trajectory of a joint path along a whole Cartesian segment. Raises NoPlan if part is unsafe.
+
+    The timing knows nothing of a user's own constraints, so it is tried ever slower until it keeps them.
+    """
     trajectory, reached = time_safe_part(world, segment, path, limits, budget)
+    has_own = any(not isinstance(one, ProvableConstraint) for one in world.constraints)
+    for share in SLOWER if has_own and reached.cause else ():
+        settings = replace(world.settings, limits=scaled_limits(world.settings.limits, share, share))
+        slower = World(world.robot, world.scene, settings, world.constraints)
+        attempt, end = time_safe_part(slower, segment, path, limits, budget)
+        if attempt and not end.cause:
+            return attempt
     _check_whole(segment, reached)
     assert trajectory
     return trajectory

@@ -1,16 +1,18 @@
 """Planning a task: a search through its steps' choices, which backjumps to the choice that caused a failure."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.caveats import caveats
+from blaze_ros.planning.crawling import crawl_note
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.planning.problem import Problem, with_default_jerk
+from blaze_ros.planning.problem import Problem, refuse_timed_terms, with_default_jerk, with_terms
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves, pick_place
 from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskResult, WaitAction
@@ -42,11 +44,14 @@ from blaze_ros.planning.tasks.steps import (
 from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
-def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> TaskResult:
+def plan_task(
+    problem: Problem, *, terms: Iterable[Cost | Constraint] = (), cancel: threading.Event | None = None
+) -> TaskResult:
     """Plan all the steps of a task, such as picks and places. It is a success only if every motion is certified safe.
 
     Args:
         problem: The task, as `load_problem` or `vary` makes it.
+        terms: Costs for the motions whose path the planner chooses, and constraints for all of the arm's motions.
         cancel: An event that another thread may set, to end the search.
 
     Raises:
@@ -54,6 +59,8 @@ def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> Tas
     """
     if not isinstance(problem, Task):
         raise BlazeError("plan_task takes a Problem with a task")
+    problem = with_terms(problem, terms)
+    refuse_timed_terms(problem, "in a task")
     warm_up()
     result = search_task(problem, cancel)
     if not is_blamed_on_unseen(problem, result.status, result.message):
@@ -103,7 +110,9 @@ class _TaskSearch:
         choices = {number: candidate.pose for number, candidate in enumerate(chosen) if candidate.pose is not None}
         result = TaskResult(Status.SUCCESS, "", budget.elapsed, actions=actions, choices=choices)
         loads = (load for action in actions if isinstance(action, MoveAction) for load in action.problem.scene.attached)
-        return replace(result, message=f"a safe motion of {result.duration:.3f} s{caveats(self._task.scene, loads)}")
+        notes = (crawl_note(action.problem, action.trajectory) for action in actions if isinstance(action, MoveAction))
+        remarks = next(filter(None, notes), "") + caveats(self._task.scene, loads)
+        return replace(result, message=f"a safe motion of {result.duration:.3f} s{remarks}")
 
     def _failed(self, remark: str = "") -> TaskResult:
         assert self._furthest

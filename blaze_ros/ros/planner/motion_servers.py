@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from geometry_msgs.msg import PoseStamped
-from moveit_msgs.action import ExecuteTrajectory, MoveGroup, MoveGroupSequence
+from moveit_msgs.action import ExecuteTrajectory, MoveGroup, MoveGroupSequence, Pickup, Place
 from moveit_msgs.msg import (
     MotionPlanResponse,
     MotionSequenceResponse,
@@ -22,6 +22,7 @@ from blaze_ros.ros.convert.refusal import code_of, error_code
 from blaze_ros.ros.interface_types import ActionType
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.motions import Motions
+from blaze_ros.ros.planner.picks import PickGoal, PickResult, Picks
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle
 
@@ -31,12 +32,13 @@ Work = Callable[[RequestHandle], Awaitable[None]]
 class MotionServers:
     """The ROS servers of motion requests. Each registers its request, so that a stop can cancel it, and answers."""
 
-    def __init__(self, executor: NodeExecutor, manager: ExecutionManager, motions: Motions) -> None:
+    def __init__(self, executor: NodeExecutor, manager: ExecutionManager, motions: Motions, picks: Picks) -> None:
         node = executor.node
         group = executor.waiting_group
         self._executor = executor
         self._manager = manager
         self.motions = motions
+        self._picks = picks
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
         node.create_subscription(PoseStamped, "tool_goal", self._on_tool_goal, 10)
@@ -49,6 +51,8 @@ class MotionServers:
         for kind, name, serve in (
             (MoveGroupSequence, "sequence_move_group", self._move_in_sequence),
             (ExecuteTrajectory, "execute_trajectory", self._execute),
+            (Pickup, "pickup", self._pick),
+            (Place, "place", self._place),
             (MoveGroup, "move_action", self._move),
         ):
             executor.serve_action(kind, name, begin=self._open, execute=serve, cancel=lambda it: it.cancel("cancelled"))
@@ -94,6 +98,20 @@ class MotionServers:
         work = partial(self.motions.execute, handle.request)
         return ExecuteTrajectory.Result(error_code=await self._answer(handle, ExecuteTrajectory, request, work))
 
+    async def _pick(self, handle: ServerGoalHandle, request: RequestHandle) -> Pickup.Result:
+        return await self._handle_object(Pickup, handle, request)
+
+    async def _place(self, handle: ServerGoalHandle, request: RequestHandle) -> Place.Result:
+        return await self._handle_object(Place, handle, request)
+
+    async def _handle_object(self, kind: ActionType, handle: ServerGoalHandle, request: RequestHandle) -> PickResult:
+        result = kind.Result()
+        result.error_code = await self._answer(
+            handle, kind, request, partial(self._picks.serve, handle.request, result)
+        )
+        result.planning_time = request.planning_time
+        return result
+
     def _on_tool_goal(self, goal: PoseStamped) -> None:
         self._executor.call_soon(self._move_tool, goal, self._manager.gate.open(may_move=True))
 
@@ -102,7 +120,7 @@ class MotionServers:
         outcome = "done" if code.val == Codes.SUCCESS else "failed"
         self._tool_results.publish(String(data=f"{outcome}: {code.message}"))
 
-    def _open(self, goal: MoveGroup.Goal | MoveGroupSequence.Goal | ExecuteTrajectory.Goal) -> RequestHandle:
+    def _open(self, goal: MoveGroup.Goal | MoveGroupSequence.Goal | ExecuteTrajectory.Goal | PickGoal) -> RequestHandle:
         may_move = isinstance(goal, ExecuteTrajectory.Goal) or not goal.planning_options.plan_only
         return self._manager.gate.open(may_move=may_move)
 

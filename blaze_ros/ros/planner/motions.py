@@ -85,7 +85,7 @@ class Motions:
         self, asked: MotionPlanRequest, options: PlanningOptions, response: MotionPlanResponse, request: RequestHandle
     ) -> None:
         """Serve a move_action goal. As in MoveIt, one that is executed starts where the arm is, not at start_state."""
-        diff = await self._diff_of(options, request, [asked.start_state])
+        diff = await self.diff_of(options, request, [asked.start_state])
         if options.plan_only:
             await self.plan(asked, response, request, diff)
             return
@@ -154,7 +154,7 @@ class Motions:
         request: RequestHandle,
     ) -> None:
         """Plan a sequence as one task, and execute it unless the options say `plan_only`."""
-        diff = await self._diff_of(options, request, [item.req.start_state for item in items])
+        diff = await self.diff_of(options, request, [item.req.start_state for item in items])
         check_items(self._scene.robot, items)
         show = partial(self._show_sequence, items, response)
 
@@ -198,7 +198,7 @@ class Motions:
         points = [JointTrajectoryPoint(positions=[position]) for position in positions if position is not None]
         response.trajectory.joint_trajectory = JointTrajectory(joint_names=[gripper.joint], points=points)
 
-    async def _diff_of(
+    async def diff_of(
         self, options: PlanningOptions, request: RequestHandle, starts: list[RobotState]
     ) -> SceneDiff | None:
         """A goal's own changes to the scene. An executed goal may not change the robot's state or its load."""
@@ -230,17 +230,18 @@ class Motions:
             joints = response.sequence_start.joint_state
             joints.position[: len(task.start.position)] = array("d", task.start.position)  # the arm may have looked
             by_group = trajectories_by_group(task, [item.req.group_name for item in items], result.actions)
-            runs = response.planned_trajectories = list(map(self._message_of, by_group))
+            runs = response.planned_trajectories = list(map(self.message_of, by_group))
             self._display.show_path(arm_trajectory(task, result.actions), response.sequence_start, *runs)
 
     def _show(
         self, response: MotionPlanResponse, joints: Collection[str], trajectory: Trajectory, plan: PlanResult
     ) -> None:
         """Put a trajectory's columns for some joints into the response, and on display."""
-        response.trajectory = self._message_of(of_joints(trajectory, joints))
+        response.trajectory = self.message_of(of_joints(trajectory, joints))
         self._display.show_plan(trajectory, plan.report, start=response.trajectory_start, message=response.trajectory)
 
-    def _message_of(self, trajectory: Trajectory) -> RobotTrajectory:
+    def message_of(self, trajectory: Trajectory) -> RobotTrajectory:
+        """A trajectory as a RobotTrajectory, with efforts if the parameters ask for them."""
         parameters = self._manager.parameters
         message = trajectory_message(trajectory, parameters.robot.urdf.base_link, parameters.keys.publish_effort)
         return RobotTrajectory(joint_trajectory=message)

@@ -17,6 +17,7 @@ from blaze_ros.ros.planner.goal_marker import GoalMarker
 from blaze_ros.ros.planner.motion_servers import MotionServers
 from blaze_ros.ros.planner.motions import Motions
 from blaze_ros.ros.planner.parameters import NodeParameters
+from blaze_ros.ros.planner.picks import Picks
 from blaze_ros.ros.planner.queries import Queries
 from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
@@ -78,7 +79,8 @@ class PlannerNode:
         serve_status(executor, manager, given)
         self._stop_socket = StopSocket(PLANNER, executor.node.get_namespace(), manager.stop)
         executor.on_tick.append(self._stop_socket.poll)
-        GoalMarker(executor, manager, MotionServers(executor, manager, Motions(views, display)))
+        motions = Motions(views, display)
+        GoalMarker(executor, manager, MotionServers(executor, manager, motions, Picks(views, display, motions)))
         executor.log.info(f"Ready to plan for group '{parameters.robot.arm.name}'")
 
     def _offer_servo(self) -> None:

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import blaze_ros
 from blaze_ros.arms.simulated import SimulatedArm
+from blaze_ros.model.robot.fingers import width_at
 from support.depth_camera import depth_image
 from support.gen3 import D
 from support.trials.judge import HAND, PART, ROBOT, Judge, gap, robot
@@ -23,7 +24,10 @@ WEIGHTS = {
     "grip": 1.5,
     "grip_directly": 2,
     "sequence": 1,
-    "handle": 2,
+    "handle": 1.5,
+    "handle_whole": 1.5,
+    "grip_to_width": 0.7,
+    "reach_slowly": 0.7,
     "servo": 2,
     "guarded_move": 0.7,
 }
@@ -261,21 +265,37 @@ class _Trial:
         second = transform(self._direction() * 0.05) @ first
         return self._user.sequence(first, second, position), self._is_at(second)
 
+    def _grip_to_width(self):
+        if self._judge.load:
+            return self._line()
+        width = float(self._rng.uniform(0, 0.08))
+        failure = self._user.grip_to_width(width, force=float(self._rng.uniform(20, 235)))
+        return failure, lambda: abs(width_at(robot(), self._judge.fingers) - width) < 0.002
+
+    def _reach_slowly(self):
+        goal = self._nearby(0.1)
+        return self._user.move_slowly(goal, float(self._rng.uniform(0.1, 0.3))), self._is_at(goal)
+
+    def _handle_whole(self):
+        return self._pick_or_place(self._user.pick_whole, self._user.place_whole)
+
     def _handle(self):
-        """Pick the part, or set it down."""
+        return self._pick_or_place(self._user.pick, self._user.place)
+
+    def _pick_or_place(self, pick, set_down):
         judge = self._judge
         if judge.load:
             part = judge.pose() @ judge.load.pose
             place = np.append(part[:2, 3] + self._rng.uniform(-0.08, 0.08, 2), judge.load.size[2] / 2)
             upright = transform(place, Rotation.from_euler("z", np.arctan2(part[1, 0], part[0, 0])))
-            return self._user.place(upright @ np.linalg.inv(judge.load.pose)), lambda: not self._user.holds_part()
+            return set_down(upright @ np.linalg.inv(judge.load.pose)), lambda: not self._user.holds_part()
         if PART not in judge.things:
             return self._reach()
         part = judge.things[PART]
         yaw = np.arctan2(part.pose[1, 0], part.pose[0, 0])
         grasp = pointing_down(part.pose[:3, 3] + (0, 0, part.size[2] / 2 - 0.005), yaw)
         judge.may_grasp = True
-        return self._user.pick(grasp), self._user.holds_part
+        return pick(grasp), self._user.holds_part
 
     def _servo(self):
         """Mostly at something, with the fingers perhaps moving too."""

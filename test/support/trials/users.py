@@ -9,7 +9,7 @@ import numpy as np
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Wrench, WrenchStamped
 from moveit_msgs.action import MoveGroupSequence
-from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, RobotState
 from moveit_msgs.srv import ApplyPlanningScene, GetCartesianPath
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
@@ -17,7 +17,8 @@ from std_srvs.srv import Trigger
 
 import blaze_ros
 from blaze_ros import steps
-from support import ros, sequences, servo_messages
+from blaze_ros.model.robot.fingers import fingers_of
+from support import pick_messages, ros, sequences, servo_messages
 from support.cameras import image_and_info
 from support.depth_camera import INTRINSICS, OVERHEAD, WRIST
 from support.rviz import MarkerDisplay
@@ -112,6 +113,15 @@ class PythonUser:
     def place(self, hand):
         return self._asked(self._arm.run, [steps.place(PART, hand @ self._judge.load.pose)])
 
+    pick_whole = pick  # only ROS has two ways
+    place_whole = place
+
+    def grip_to_width(self, width, force):
+        return self._asked(self._arm.run, [steps.wait(0.1), steps.grip(width=width, force=force)])
+
+    def move_slowly(self, goal, speed):
+        return self._asked(self._arm.move, goal, link=HAND, speed=speed)
+
     def servo(self, velocity, seconds, position):
         with self._arm.servo() as servo:
             for count in range(round(seconds / PERIOD)):
@@ -143,10 +153,15 @@ class RosUser:
         self._user = user
         self._judge = judge
         self._is_holding = False
+        self._picks = pick_messages.PickClient(user)
+        self._is_in_action = False
+        self._carried = user.record(RobotState, "carried_objects")
         self._stops = 0
         self._touches = user.record(String, "servo_node/guarded_move_result")
 
     def holds_part(self):
+        if self._is_in_action and self._carried:
+            self._is_holding = bool(self._carried[-1].attached_collision_objects)
         return self._is_holding
 
     def after(self, delay, act):
@@ -208,7 +223,7 @@ class RosUser:
         """With RViz's marker, which is on the flange."""
         stops = self._stops
         display = MarkerDisplay(self._user)
-        flange = goal @ np.linalg.inv(self._judge.pose()) @ self._judge.pose(ros.TOOL)
+        flange = self._flange_at(goal)
         display.marker.pose = pose_message(flange)
         display.drag(flange[:3, 3])
         self._user.pause(0.01)
@@ -271,6 +286,32 @@ class RosUser:
             lambda: self._attach(CollisionObject.REMOVE),
             lambda: self.line(lifted(hand)),
         )
+
+    def pick_whole(self, grasp):
+        return self._in_action(self._picks.pick(PART, pick_messages.grasp(self._flange_at(grasp))))
+
+    def place_whole(self, hand):
+        return self._in_action(self._picks.place(pick_messages.location(self._flange_at(hand)), place_eef=True))
+
+    def grip_to_width(self, width, force):
+        """ROS has no width and no wait, and takes a force only in a pick or on the gripper's own action."""
+        return self.grip(fingers_of(robot(), HAND).position_at(width))
+
+    def move_slowly(self, goal, speed):
+        limit = {"max_cartesian_speed": speed, "cartesian_speed_limited_link": HAND}
+        return self._outcome(self._user.send(ros.request(_goal(goal), allowed_planning_time=5.0, **limit)))
+
+    def _flange_at(self, hand):
+        return hand @ np.linalg.inv(self._judge.pose()) @ self._judge.pose(ros.TOOL)
+
+    def _in_action(self, handle):
+        """The planner attaches and detaches the part by itself."""
+        self._is_in_action = True
+        failure = self._outcome(handle)
+        self.pause(PERIOD)
+        self.holds_part()
+        self._is_in_action = False
+        return failure
 
     def servo(self, velocity, seconds, position):
         statuses = servo_messages.choose(self._user, servo_messages.TWISTS)

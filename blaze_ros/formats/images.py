@@ -1,4 +1,4 @@
-"""The image files of the commands that write plots."""
+"""The image files that plots are written to."""
 
 import io
 from pathlib import Path

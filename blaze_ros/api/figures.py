@@ -1,4 +1,4 @@
-"""Plots of a planned motion against its limits, and of the optimiser's progress."""
+"""Plots of a planned motion or task against its limits, and of the optimiser's progress."""
 
 import itertools
 from typing import NamedTuple
@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blaze_ros.cli.images import escape_math
 from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.formats.images import escape_math
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import SearchReport
+from blaze_ros.planning.tasks.timeline import Timeline, describe_action
 
 SAMPLES = 600  # instants of the motion
 PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
@@ -44,17 +45,51 @@ def panels_of(problem: Problem, trajectory: Trajectory, times: Floats) -> list[P
     ]
 
 
-def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport) -> Figure:
+def task_panels(timeline: Timeline, times: Floats) -> list[Panel]:
+    """The charts of `panels_of` for a task at rising times (K,) [s], each with the load that the arm has then."""
+    numbers = np.array(timeline.stage_numbers(times))
+    problems = [stage.before for stage in timeline.stages] or [timeline.end]
+    parts = [
+        panels_of(problems[number], timeline.trajectory, times[numbers == number]) for number in np.unique(numbers)
+    ]
+    return [same[0]._replace(values=np.vstack([panel.values for panel in same])) for same in zip(*parts, strict=True)]
+
+
+def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport | None) -> Figure:
     """A figure with plots of a motion's joint states and torques, and of the optimiser's objective."""
     times = np.linspace(0, trajectory.duration, SAMPLES)
+    figure, last = _motion_figure(trajectory, times, panels_of(problem, trajectory, times))
+    if report:
+        _action(last, report)
+    else:
+        last.remove()
+    return figure
+
+
+def draw_task(timeline: Timeline) -> Figure:
+    """A figure with plots of the joint states and torques throughout a task, and of when each action runs."""
+    duration = timeline.trajectory.duration
+    times = np.linspace(0, duration, SAMPLES)
+    figure, last = _motion_figure(timeline.trajectory, times, task_panels(timeline, times))
+    starts = [stage.start for stage in timeline.stages]
+    rows = range(len(starts))
+    last.barh(rows, np.diff([*starts, duration]), left=starts, edgecolor="tab:blue")
+    labels = [f"{list(stage.action.steps)} {describe_action(stage.action)}" for stage in timeline.stages]
+    last.set_yticks(rows, list(map(escape_math, labels)), fontsize=7)
+    last.invert_yaxis()
+    last.set(title="actions, by step", xlabel="time [s]")
+    return figure
+
+
+def _motion_figure(trajectory: Trajectory, times: Floats, panels: list[Panel]) -> tuple[Figure, Axes]:
+    """A figure of a motion's five charts, and the sixth pair of axes, which is empty."""
     figure = Figure(figsize=(13, 7), layout="constrained")
-    *motion_axes, action_axes = figure.subplots(2, 3).ravel()
-    for axes, panel in zip(motion_axes, panels_of(problem, trajectory, times), strict=True):
+    *motion_axes, last = figure.subplots(2, 3).ravel()
+    for axes, panel in zip(motion_axes, panels, strict=True):
         _against_limits(axes, times, *panel)
-    _action(action_axes, report)
     labels = list(map(escape_math, trajectory.joint_names))
     motion_axes[0].legend(motion_axes[0].lines[: len(labels)], labels, fontsize=7)
-    return figure
+    return figure, last
 
 
 def _against_limits(axes: Axes, times: Floats, title: str, values: Floats, lower: Floats, upper: Floats) -> None:

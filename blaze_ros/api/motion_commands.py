@@ -1,0 +1,154 @@
+"""The commands of an `Arm` that plan and execute: moves, grips and tasks."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from blaze_ros.api import steps
+from blaze_ros.api.planner import Planner, Terms
+from blaze_ros.api.poses import GoalLike
+from blaze_ros.api.problems import vary
+from blaze_ros.api.scene import Scene
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.planning.ik.targets import SpeedLimit
+from blaze_ros.planning.paths.cartesian import CartesianPathResult
+from blaze_ros.planning.problem import MIN_SCALE, Problem, refuse_timed_terms, with_terms
+from blaze_ros.planning.result import REASONS, PlanResult
+from blaze_ros.planning.solution_check import in_joint_order, unfinished
+from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.tasks.steps import ArmStep
+from blaze_ros.problem_files.goal_keys import link_schema
+from blaze_ros.runtime.grip_executor import GripResult
+from blaze_ros.runtime.local_runtime import LocalRuntime
+from blaze_ros.runtime.task_executor import TaskExecutor
+
+Runnable = Sequence[steps.StepLike] | TaskResult | PlanResult | CartesianPathResult | Trajectory
+
+
+class MotionCommands(ABC):
+    """The part of an `Arm` that plans and executes moves, grips and tasks."""
+
+    planner: Planner
+    scene: Scene
+    _parameters: PlannerParameters
+
+    @property
+    @abstractmethod
+    def _runtime(self) -> LocalRuntime:
+        """The runtime of the arm's open block. Raises BlazeError outside one."""
+
+    def move(
+        self,
+        *goals: GoalLike,
+        link: str | None = None,
+        path: steps.Path | None = None,
+        speed: float | None = None,
+        scale: float = 1.0,
+        terms: Terms = (),
+        replan: bool = False,
+        wait: bool = True,
+    ) -> None:
+        """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked.
+
+        Args:
+            speed: The top speed [m/s] of `link`, by default the tool.
+            scale: The fraction of the arm's velocity and acceleration limits that the motion may use.
+            terms: Costs and constraints of your own.
+        """
+        runtime = self._runtime
+        goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
+
+        def problem_from(q: Floats) -> Problem:
+            problem = vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.keys.cost)
+            return with_terms(_slowed(problem, link, speed, scale), own_terms)
+
+        with runtime.request() as request:
+            if not goals:
+                raise BlazeError("move needs a goal")
+            own_terms = _listed(terms)
+            problem = problem_from(runtime.controller.status.state.position)  # raises for bad input
+            if replan or self._parameters.keys.replan:
+                refuse_timed_terms(problem, "with replanning")
+            work = partial(runtime.manager.move, request, lambda start: problem_from(start.position), replan=replan)
+            runtime.submit(request, work, wait=wait)
+
+    def grip(
+        self,
+        position: steps.Opening | None = None,
+        *,
+        width: float | None = None,
+        force: float | None = None,
+        around: str | None = None,
+        wait: bool = True,
+    ) -> GripResult | None:
+        """Move the fingers to a position [rad or m], "open" or "closed", or else to a `width` [m].
+
+        They may close only on the scene's object `around`, and hold with a `force` [N], by default their full force.
+        Returns how they have ended, or None without `wait`.
+        """
+        grips = self.run([steps.grip(position, width=width, force=force, around=around)], wait=wait)
+        return grips[-1] if wait else None
+
+    def plan(self, steps: Sequence[steps.StepLike], *, terms: Terms = ()) -> TaskResult:
+        """Plan a task of `steps` without moving, from where the arm rests after its queued motion commands."""
+        runtime = self._runtime
+        runtime.wait()
+        with runtime.request(may_move=False) as request:
+            q = runtime.executor.run(runtime.manager.wait_for_rest, request)
+            return plan_task(self._task(steps, q), terms=terms)
+
+    def run(self, what: Runnable, *, wait: bool = True) -> list[GripResult]:
+        """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves.
+
+        Returns how each of a task's grips has ended. Without `wait`, that list is filled as they do.
+        """
+        runtime = self._runtime
+        with runtime.request() as request:
+            if isinstance(what, TaskResult | PlanResult) and not what.success:
+                raise Refusal(REASONS[what.status], what.message, what.unseen_place)
+            if isinstance(what, CartesianPathResult) and what.fraction < 1:
+                raise Refusal(Reason.PLANNING_FAILED, f"the path is not whole: {what.cause}")
+            motion = what.trajectory if isinstance(what, PlanResult | CartesianPathResult) else what
+            assert motion is not None
+            if not (wait or isinstance(motion, TaskResult)):
+                motion = copy.deepcopy(motion)  # the program may change its own before the command runs
+            if isinstance(motion, Trajectory):
+                trajectory = in_joint_order(motion, self.planner.robot)
+                if cause := unfinished(trajectory):
+                    raise Refusal(Reason.INVALID_TRAJECTORY, cause)
+                follow = partial(runtime.manager.execute, request, trajectory.points, list(trajectory.joint_names))
+                runtime.submit(request, follow, wait=wait)
+                return []
+
+            task = motion if isinstance(motion, TaskResult) else partial(self._task, motion)
+            executor = TaskExecutor(runtime.manager, request)
+            if isinstance(task, TaskResult) and not wait and runtime.is_idle:
+                runtime.executor.run(executor.check, task)  # a plan that is out of date is refused at the call
+            runtime.submit(request, partial(executor.run, task), wait=wait)
+            return executor.grips
+
+    def _task(self, steps: Sequence[steps.StepLike], q: Floats) -> Problem:
+        return vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
+
+
+def _listed(terms: Terms) -> Terms:
+    """Terms that can be gone through more than once. What is no collection is left for `with_terms` to refuse."""
+    return list(terms) if isinstance(terms, Iterable) else terms
+
+
+def _slowed(problem: Problem, link: str | None, speed: float | None, scale: float) -> Problem:
+    problem = ArmStep(scale=schema.validate(schema.number(MIN_SCALE, 1), scale, ["scale"])).constrain(problem)
+    if speed is None:
+        return problem
+    top = schema.validate(schema.number(MIN_SCALE), speed, ["speed"])
+    robot = problem.robot
+    limit = SpeedLimit(robot, schema.validate(link_schema(robot), link or robot.tool_link, ["link"]), top)
+    return replace(problem, constraints=(*problem.constraints, limit))
