@@ -26,7 +26,8 @@ FINGERS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]
 CUP_RADIUS = 0.035  # m
 CUP_HEIGHT = 0.13  # m
 CUP_MASS = 0.35  # kg
-HOLDING = 0.14  # rad; the fingers are then a cup's width apart. A real gripper is sent further, and stalls on it.
+AT_THE_CUP = 0.12  # rad; the fingers are then nearly a cup's width apart
+HOLDING = 0.2  # rad; that is further, so that the fingers stall on the cup and press it
 RESTING = 0.002  # m that the cup stands above the shelf or the bin, so that it touches neither
 GRIP_HEIGHT = 0.11  # m above the cup's foot
 
@@ -94,7 +95,7 @@ class Task:
         self.move("reach for the cup", over(CUP_AT, gripped, back=0.12), level(CUP_AT))
         self.move("approach", over(CUP_AT, gripped), level(CUP_AT), straight=True)
         self.arm.attach_collision_object("cup", GRASP, FINGERS, weight=CUP_MASS)
-        self.grip("take the cup", self.gripper.close)
+        self.take("take the cup")
         self.move("lift", over(CUP_AT, gripped + 0.04), level(CUP_AT), straight=True)
         self.move("retreat", over(CUP_AT, gripped + 0.04, back=0.18), level(CUP_AT), straight=True)
         self.carry(over(BIN_AT, placed + 0.12), level(BIN_AT))
@@ -150,6 +151,13 @@ class Task:
         """Open or close the gripper."""
         command()
         self.finish(what, self.gripper.wait_until_executed())
+
+    def take(self, what):
+        """Close the gripper on the cup. pymoveit2 counts a stall as a failure, so the fingers' position decides."""
+        self.gripper.close()
+        self.gripper.wait_until_executed()
+        state = self.arm.joint_state
+        self.finish(what, state.position[state.name.index("robotiq_85_left_knuckle_joint")] > AT_THE_CUP)
 
     def scene(self):
         """The planner's scene, as it is now."""

@@ -9,10 +9,13 @@ from blaze_ros.problem_files.group_keys import position_schema
 
 
 @click.command()
-@click.argument("position")
+@click.argument("position", required=False)
+@click.option("--width", help="The distance between the pads, such as 0.04 or 40mm, in place of POSITION.")
 @address_options
-def gripper(position: str, namespace: str, discovery: str) -> None:
+def gripper(position: str | None, width: str | None, namespace: str, discovery: str) -> None:
     """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
+    if (position is None) == (width is None):
+        raise click.UsageError("give either POSITION or --width")
     with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client.motions import MotionClient, robot_in
 
@@ -20,7 +23,8 @@ def gripper(position: str, namespace: str, discovery: str) -> None:
         if robot.gripper is None:
             raise BlazeError("the running robot has no gripper; start it with --gripper robotiq_2f_85")
         named = "closed" if schema.is_word(position, "close") else position
-        checked = schema.validate(position_schema(robot, robot.gripper), named, ["POSITION"])
+        given = named if width is None else {"width": width}
+        checked = schema.validate(position_schema(robot, robot.gripper), given, ["POSITION"] if width is None else [])
         with interruption() as interrupted:
             message = MotionClient(client, robot, interrupted.is_set).grip(checked).message
     click.echo(f"Done: {message}")

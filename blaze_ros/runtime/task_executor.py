@@ -1,10 +1,12 @@
 """Carrying out a task's actions one after another: the arm's motions, the fingers', and taking and leaving objects."""
 
+import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
 from blaze_ros.execution.task_validation import TaskMotion, check_in_place, of_step, validate_task
+from blaze_ros.execution.touchdown import has_touched_down, is_contact
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
@@ -26,6 +28,8 @@ from blaze_ros.planning.tasks.steps import Attach, begins_freely
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 from blaze_ros.runtime.grip_executor import MAX_GRASP_ERROR, GripExecutor, GripResult
+
+logger = logging.getLogger("blaze_ros")
 
 
 class TaskExecutor:
@@ -91,11 +95,10 @@ class TaskExecutor:
     async def _carry_out_all(self, actions: Sequence[TaskAction]) -> None:
         request = self._request
         for number, action in enumerate(actions):
-            following = next((later for later in actions[number + 1 :] if not isinstance(later, WaitAction)), None)
             try:
                 await request.wait_for_scene(self._scene)
                 self._check_next_object(actions[number:])
-                await self._carry_out(action, following)
+                await self._carry_out(action, actions[number + 1 :])
                 self._check_fingers_stayed()
             except Refusal as refusal:
                 request.failure = request.failure and of_step(action, request.failure, self._label)
@@ -139,13 +142,12 @@ class TaskExecutor:
                 moved = f"from {position:.3f} to {measured:.3f} {gripper.unit}"
                 raise Refusal(Reason.PREEMPTED, f"something else has moved the fingers {moved}")
 
-    async def _carry_out(self, action: TaskAction, following: TaskAction | None) -> None:
+    async def _carry_out(self, action: TaskAction, later: Sequence[TaskAction]) -> None:
         manager = self._manager
         if isinstance(action, MoveAction):
-            follow = TaskMotion(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, action)
-            await manager.arm.run(self._request, ExecutionGoal(follow))
+            await self._move(action, later)
         elif isinstance(action, GripAction):
-            await self._grip(action, following)
+            await self._grip(action, next((one for one in later if not isinstance(one, WaitAction)), None))
         elif isinstance(action, WaitAction):
             end = manager.executor.clock.now() + action.seconds
             await self._request.until(lambda: manager.executor.clock.now() >= end)
@@ -154,6 +156,18 @@ class TaskExecutor:
             done.add_done_callback(manager.executor.wake)
             await manager.executor.until(done.done)
             done.result()
+
+    async def _move(self, motion: MoveAction, later: Sequence[TaskAction]) -> None:
+        manager = self._manager
+        follow = TaskMotion(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, motion)
+        try:
+            await manager.arm.run(self._request, ExecutionGoal(follow))
+        except Refusal as refusal:
+            if not (
+                is_contact(refusal) and has_touched_down(motion, later, await manager.wait_for_rest(self._request))
+            ):
+                raise
+            logger.info("The load has met its support a little early, and is let go of there")
 
     def _with_object_handled(self, action: AttachAction | DetachAction, before: PlanningScene) -> PlanningScene:
         state = before.copy()

@@ -135,7 +135,7 @@ class PickRequests:
 
 def _parent_link(robot: Robot, name: str) -> str:
     """The parent link of the SRDF's end effector of a name, by default that of the robot's gripper."""
-    links = {}
+    links: dict[str, str] = {}
     for effector in ET.fromstring(robot.srdf.text).findall("end_effector"):
         group = robot.srdf.groups.get(effector.get("group", ""))
         if group and robot.gripper and robot.gripper.joint in group.joints:

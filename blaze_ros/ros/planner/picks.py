@@ -1,6 +1,7 @@
 """Serving MoveIt's Pickup and Place goals as tasks, and filling in their results."""
 
 from functools import partial
+from typing import TypeAlias
 
 from moveit_msgs.action import Pickup, Place
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -24,8 +25,8 @@ from blaze_ros.runtime.gate import RequestHandle
 from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.task_executor import TaskExecutor
 
-PickGoal = Pickup.Goal | Place.Goal
-PickResult = Pickup.Result | Place.Result
+PickGoal: TypeAlias = Pickup.Goal | Place.Goal
+PickResult: TypeAlias = Pickup.Result | Place.Result
 CLEAR_OF_SUPPORT = "; the gripper is kept clear of its support, unless planning_scene_diff allows that contact"
 
 
