@@ -111,6 +111,9 @@ class ExecutionManager:
             self._note_outcome(request, request.message, is_success=True)
             return result
         except Refusal as refusal:
+            if request.failure:  # its client must find the scene as that has left it
+                version = self.scene.arrived
+                await self.executor.until(lambda: self.scene.newest.version >= version, RESPONSE_TIMEOUT)
             self.unseen_place = refusal.unseen_place
             self._note_outcome(request, str(request.failure or refusal), is_success=False)
             raise request.failure or refusal from None

@@ -45,6 +45,7 @@ class LoadMonitor:
         self.tasks = 0
         self._target = math.nan  # of the last command [rad or m]
         self._stalled_at = math.nan  # where that command has left the fingers
+        self._held_at = math.nan  # where they held a load before that command, if it only presses on
         self._commanded_until = -math.inf  # s, steady
         self._found_for: object = None  # the attached objects that `_loads` was found among
         self._loads: Future[list[str]] = Future()
@@ -54,6 +55,7 @@ class LoadMonitor:
 
         A command that `is_direct` is a client's to the controller, of which only the repeated checks are seen.
         """
+        self._held_at = self._kept_hold(target)
         self._target = target
         self._stalled_at = math.nan
         self._found_for = None
@@ -68,12 +70,23 @@ class LoadMonitor:
             return
         position = manager.joints.linkages.get(gripper.joint, math.nan)
         if math.isnan(self._stalled_at):
-            self._stalled_at = position
+            has_gone_through = abs(position - self._target) <= GOAL_TOLERANCE * gripper.resolution
+            self._stalled_at = self._held_at if has_gone_through and math.isfinite(self._held_at) else position
         if not (self._is_pressing(gripper) and (loads := self._pressed_loads(gripper))):
             return
         is_counted_on = self.tasks or not (manager.arm.is_idle and manager.joints.is_still)
         if self._has_closed_on(gripper, position) and is_counted_on and not manager.joints.silence:
             self._drop(gripper, loads, position)
+
+    def _kept_hold(self, target: float) -> float:
+        """Where the fingers hold an attached object that a command to a `target` does not let go of, or NaN."""
+        scene = self._manager.scene
+        gripper = scene.robot.gripper
+        if gripper is None or not scene.newest.state.held:
+            return math.nan
+        is_under_way = math.isnan(self._stalled_at)
+        held_at = self._held_at if is_under_way else self._stalled_at if self._is_pressing(gripper) else math.nan
+        return held_at if is_opening(gripper, target, held_at) else math.nan
 
     def _is_pressing(self, gripper: Gripper) -> bool:
         traits = self._manager.controller.gripper_traits
@@ -120,9 +133,9 @@ class LoadMonitor:
         )
         logger.error("%s", cause)
         self._target = math.nan
+        manager.scene.submit(partial(self._without, loads, manager.joints.positions()))
         manager.gate.abort(Refusal(Reason.CONTROL_FAILED, cause))
         manager.stop(cause)
-        manager.scene.submit(partial(self._without, loads, manager.joints.positions()))
         manager.executor.start(self._hold_fingers, gripper)
 
     def _without(self, loads: list[str], q: Floats, before: PlanningScene) -> PlanningScene:

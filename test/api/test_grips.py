@@ -1,8 +1,11 @@
 """Grips with a width, a force and a result; empty hands and dropped loads; and waits."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from support.gen3 import D
+from support.rig import plant_of
 from support.stepped_runtime import physics_of, stepped_arm
 
 from blaze_ros import BlazeError, Planner, pose, steps
@@ -97,7 +100,7 @@ def test_a_dropped_load_stops_the_arm_and_leaves_the_scene(system, later, width)
     assert arm.state.pose[2, 3] - start[2, 3] < 0.08
     assert (arm.scene.held, arm.scene.objects, arm.state.payload) == ([], [], 0)
     assert width < 0.01 or arm.state.gripper < 0.65
-    arm.run([UP])
+    arm.move(D)
 
 
 def test_a_load_may_yield_and_may_be_taken_from_an_arm_that_waits_for_that(system):
@@ -110,6 +113,33 @@ def test_a_load_may_yield_and_may_be_taken_from_an_arm_that_waits_for_that(syste
     clock.sleep(0.5)
     arm.run([steps.grip("open"), steps.detach("cube")])
     assert arm.scene.objects == ["cube"]
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_gripping_again_does_not_hide_a_loss(system, is_lost):
+    arm, _ = system
+    put_between_fingers(arm)
+    arm.run(TAKE)
+    if is_lost:
+        physics_of(arm).fingers.stop = 0.8
+    assert arm.grip("closed").holding != is_lost
+    with pytest.raises(BlazeError, match="has dropped 'cube'") if is_lost else nullcontext():
+        arm.run([UP])
+
+
+@pytest.mark.parametrize("mode", ["torque", "waypoints"])
+def test_the_emulators_hold_raises_no_alarm_and_only_torque_mode_takes_a_force(mode):
+    emulated = {"start": D, "plant": plant_of("heavy", ROBOT)}
+    with stepped_arm("kortex", ROBOT, emulated=emulated, kortex={"robot_ip": "127.0.0.1", "mode": mode}) as (
+        arm,
+        clock,
+    ):
+        clock._world.device.physics.fingers.stop = 0.45
+        put_between_fingers(arm)
+        with pytest.raises(BlazeError, match="force: in waypoint mode") if mode == "waypoints" else nullcontext():
+            arm.grip(0.1, force=40)
+        assert arm.run([*TAKE, steps.line({"position": (0, 0, 0.02)}, frame="offset")])[0].holding
+        assert arm.scene.held == ["cube"]
 
 
 def test_a_wait_takes_its_time_and_a_stop_ends_it_at_once(system):

@@ -47,7 +47,7 @@ class Picks:
         except Refusal as refusal:
             support = goal.support_surface_name
             if goal.allow_gripper_support_collision and support and f"touches {support}" in str(refusal):
-                raise Refusal(refusal.reason, f"{refusal}{CLEAR_OF_SUPPORT}") from None
+                raise Refusal(refusal.reason, f"{refusal}{CLEAR_OF_SUPPORT}", refusal.unseen_place) from None
             raise
 
     async def _serve(self, goal: PickGoal, answer: PickResult, request: RequestHandle) -> None:
