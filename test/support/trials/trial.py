@@ -58,15 +58,15 @@ class Report(NamedTuple):
     judged: int
 
 
-def run_trial(seed):
-    """Even seeds go through Python, and odd ones through ROS. One in five has a camera."""
+def run_trial(seed, weights=WEIGHTS):
+    """Even seeds go through Python, and odd ones through ROS. One in five has a camera. `weights` are by request."""
     rng = np.random.default_rng(seed)
     judge = Judge(_start(rng))
     camera = CAMERAS[seed % 20 // 2]
     with pytest.MonkeyPatch.context() as patch, (ros_user if seed % 2 else python_user)(judge, bool(camera)) as user:
         show_every_state(patch, judge, user)
         trial = _Trial(rng, judge, user, camera)
-        trial.run()
+        trial.run(weights)
     return Report(seed, trial.outcomes, trial.faults, judge.judged)
 
 
@@ -102,15 +102,15 @@ class _Trial:
         self.outcomes = []
         self.faults = []
 
-    def run(self):
+    def run(self, weights):
         rng = self._rng
         if self._camera:
             self._user.film(self._camera, self._render)
         if rng.random() < 0.4:
             assert self._user.grip_directly(rng.choice([0.4, robot().gripper.closed])) is None
         self._furnish()
-        chances = np.array(list(WEIGHTS.values())) / sum(WEIGHTS.values())
-        for request in rng.choice(list(WEIGHTS), REQUESTS, p=chances):
+        chances = np.array(list(weights.values())) / sum(weights.values())
+        for request in rng.choice(list(weights), REQUESTS, p=chances):
             if rng.random() < 0.25:
                 self._edit()
             self._ask(str(request), disturbance=rng.choice([None, "stop", "edit"], p=(0.65, 0.2, 0.15)))
