@@ -20,7 +20,7 @@ pytest.importorskip("pymoveit2")  # rosdep has no key for it, so `colcon test` m
 
 ROBOT = "gen3_2f85"
 EXAMPLE = package_file("examples/07_pick_and_place.py")
-HOLDING = 0.14  # rad of the fingers round the cup
+HOLDING = 0.2  # rad; the fingers of Gazebo feel nothing, and go where the example sends them
 TIMEOUT = 400.0  # s
 
 
