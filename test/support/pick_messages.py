@@ -43,6 +43,10 @@ class PickClient:
         self._pickup = ros.ActionClient(user.node, Pickup, "pickup")
         self._place = ros.ActionClient(user.node, Place, "place")
 
+    @property
+    def is_ready(self):
+        return self._pickup.server_is_ready() and self._place.server_is_ready()
+
     def pick(self, name, *grasps, **fields):
         goal = Pickup.Goal(**{"target_name": name, "group_name": "manipulator", "possible_grasps": grasps} | fields)
         return self._user.wait(self._pickup.send_goal_async(goal))

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import reference
-from support.gen3 import A
+from support.gen3 import A, D
+from support.pick_messages import PickClient, location
+from support.ros import box, diff
 from support.running_system import running_system
 
 import blaze_ros
@@ -63,3 +65,16 @@ def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(installat
     held = AttachedObject("cup", in_hand, "grasp_link", gripper)
     shapes = reference.Shapes(replace(problem, scene=Scene(tuple(item.obstacle for item in items.values()), (held,))))
     assert [pair for q in carrying[::3] for pair in shapes.too_close(q)] == []
+
+
+@pytest.mark.extended
+def test_pickup_and_place_raise_no_alarm_with_fingers_that_feel_nothing(installation):
+    with running_system("gazebo", robot=ROBOT, start=D.tolist(), object_masses={"cube": 0.1}) as user:
+        cube = box("cube", (0.04, 0.04, 0.05), (0.45, 0, 0.025))
+        assert user.apply(diff(box("table", (1, 1, 0.04), (0.65, 0, -0.02)), cube))
+        client = PickClient(user)
+        user.until(lambda: client.is_ready, "the actions")
+        code = user.result(client.pick("cube")).error_code
+        assert code.val == code.SUCCESS, code.message
+        code = user.result(client.place(location(blaze_ros.pose((0.45, 0.1, 0.025))))).error_code
+        assert code.val == code.SUCCESS, code.message
