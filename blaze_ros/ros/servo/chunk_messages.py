@@ -50,7 +50,8 @@ def _offsets(trajectory: JointTrajectory | MultiDOFJointTrajectory) -> list[floa
 def _times(trajectory: JointTrajectory | MultiDOFJointTrajectory, now: float) -> Floats:
     check_length(len(trajectory.points))
     stamp = seconds_of(trajectory.header.stamp)
-    return np.array(_offsets(trajectory)) + (stamp - now if stamp else 0.0)
+    times: Floats = np.array(_offsets(trajectory)) + (stamp - now if stamp else 0.0)
+    return times
 
 
 def _columns(trajectory: JointTrajectory) -> dict[str, Floats]:
