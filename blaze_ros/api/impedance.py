@@ -156,7 +156,8 @@ def _posture(robot: Robot, posture: object) -> Floats:
     """Joint positions (n,), with NaN for those that are left out."""
     if isinstance(posture, str):
         return robot.named_pose(posture)
-    return schema.validate(schema.per_joint(robot.joint_names, schema.FINITE), posture, ["posture"])
+    unset = np.full(len(robot.joint_names), np.nan)
+    return schema.validate(schema.per_joint(robot.joint_names, schema.FINITE, unset), posture, ["posture"])
 
 
 def _tool_stiffness(stiffness: object) -> Floats:

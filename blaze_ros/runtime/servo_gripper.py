@@ -10,6 +10,7 @@ from blaze_ros.execution.servo.servo import RELEASE_TIME
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus, invalid
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.runtime.chunk_grasps import ChunkGrasps
 from blaze_ros.runtime.execution_manager import ARM_IS_TAKEN, ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 
@@ -37,13 +38,14 @@ class ServoGripper:
         self._stop_cause = ""  # of a stop that came during this stream
         self._chunk_goal = math.nan  # the last that a chunk has asked for
         self._sending = 0  # goals of chunks that are on their way to `command`
+        self._grasps = ChunkGrasps(manager, lambda: self._request is not None or bool(self._sending))
         manager.on_stop.append(self._on_stop)
         manager.servo.on_step.append(self._follow_chunk)
 
     @property
     def is_idle(self) -> bool:
         """Whether the fingers have no goal that they are moving to."""
-        return self._request is None and not self._sending
+        return self._request is None and not (self._sending or self._grasps.is_busy)
 
     async def command(self, gripper: Gripper, goal: float) -> ServoStatus:
         """Send the gripper towards a `goal` [rad or m], and return the status once that is checked for collisions."""
@@ -88,6 +90,7 @@ class ServoGripper:
         if not abs(goal - self._chunk_goal) < CHUNK_DEADBAND * (gripper.upper - gripper.lower):
             self._chunk_goal = goal
             self._sending += 1
+            self._grasps.note_goal(gripper, goal)
             self._manager.executor.call_soon(self._send, gripper, goal)
 
     async def _send(self, gripper: Gripper, goal: float) -> None:

@@ -27,6 +27,8 @@ RADIUS_GROWTH = 1.05  # after each step. A capsule that is not clear is tried ag
 SPEED_USE = 0.8  # of the velocity limit
 TURN_LEVER = 0.25  # m; the tool may turn as fast as moves a point this far away at its top speed
 BRAKING_USE = 0.6  # of the acceleration that the servo may use
+FULL_SPEED = 0.7  # m/s of the tool, roughly, with the joints at their limits
+RESPONSE_TIME = 0.15  # s that an approach takes at least, however slow the tool is
 TORQUE_USE = 0.85  # of a torque limit, which the arm's weight and the spring may take together
 LOOKAHEAD = 0.1  # s over which the direction of the tool's motion is predicted
 KEPT_BOUNDS = 12  # the most urgent of each barrier
@@ -137,7 +139,7 @@ def _speed_bounds(
 ) -> tuple[Floats, Floats, ServoStatus]:
     """The bounds rates (R, n) · v ≤ speeds (R,) on an arm that is `heading` for a joint velocity, and the status."""
     settings = control.settings
-    approach_time = context.approach_time / BRAKING_USE
+    approach_time = RESPONSE_TIME + context.approach_time / BRAKING_USE * min(settings.max_speed / FULL_SPEED, 1.0)
     rates, speeds = _top_speeds(state, context, settings.max_speed, heading)
     status = ServoStatus()
     barriers: list[Barrier] = [JointLimitBarrier(context.world, state, dynamics)]
