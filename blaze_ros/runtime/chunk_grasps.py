@@ -51,6 +51,11 @@ class ChunkGrasps:
             self._manager.scene.submit(partial(self._detached, set(self._held), self._manager.joints.positions()))
             self._held.clear()
 
+    @property
+    def holding_target(self) -> float | None:
+        """The gripper's target [rad or m] with which it holds what a chunk has closed on, or None."""
+        return self._target if self._held & self._manager.scene.newest.state.held.keys() else None
+
     def _note_target(self, target: float) -> None:
         self._target = target
 

@@ -3,7 +3,7 @@
 import math
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE
+from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE, is_opening
 from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.context import MONITOR_PERIOD
 from blaze_ros.execution.servo.servo import RELEASE_TIME
@@ -15,6 +15,7 @@ from blaze_ros.runtime.execution_manager import ARM_IS_TAKEN, ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 
 CHUNK_DEADBAND = 0.02  # of the stroke, within which a change of a chunk's gripper position is noise
+RETRY_PERIOD = 0.05  # s
 RELEASE_HINT = f"to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' own position"
 
 
@@ -37,6 +38,7 @@ class ServoGripper:
         self._last_command = -math.inf
         self._stop_cause = ""  # of a stop that came during this stream
         self._chunk_goal = math.nan  # the last that a chunk has asked for
+        self._retry_time = -math.inf
         self._sending = 0  # goals of chunks that are on their way to `command`
         self._grasps = ChunkGrasps(manager, lambda: self._request is not None or bool(self._sending))
         manager.on_stop.append(self._on_stop)
@@ -83,11 +85,13 @@ class ServoGripper:
     def _follow_chunk(self) -> None:
         chunk = self._manager.servo.chunk
         gripper = self._manager.scene.robot.gripper
-        goal = chunk.take_grip() if chunk else None
+        goal = chunk.grip if chunk else None
         if goal is None or gripper is None:
             return
         self._last_command = self._now()
-        if not abs(goal - self._chunk_goal) < CHUNK_DEADBAND * (gripper.upper - gripper.lower):
+        if self._now() >= self._retry_time and not abs(goal - self._chunk_goal) < CHUNK_DEADBAND * (
+            gripper.upper - gripper.lower
+        ):
             self._chunk_goal = goal
             self._sending += 1
             self._grasps.note_goal(gripper, goal)
@@ -117,6 +121,9 @@ class ServoGripper:
         except BlazeError as error:
             is_blocked = isinstance(error, Refusal) and error.reason is Reason.INVALID_TRAJECTORY
             self.status = ServoStatus(ServoCode.HALT_FOR_COLLISION if is_blocked else ServoCode.INVALID, str(error))
+            if is_blocked:
+                self._chunk_goal = math.nan  # so that it is tried again from where the chunk takes the hand
+                self._retry_time = self._now() + RETRY_PERIOD
         finally:
             self._request = None
 
@@ -136,9 +143,12 @@ class ServoGripper:
         manager = self._manager
         goal = self._goal
         self._check_arm_is_free()
-        target = self._goals.target(
-            manager.scene.snapshot(), manager.parameters.settings, manager.joints.positions(), goal
-        )
+        snapshot = manager.scene.snapshot()
+        gripper = snapshot.robot.gripper
+        target = self._grasps.holding_target
+        # A load keeps the fingers from closing further, wherever they would then be.
+        if target is None or gripper is None or is_opening(gripper, snapshot.robot.position_of(gripper), goal):
+            target = self._goals.target(snapshot, manager.parameters.settings, manager.joints.positions(), goal)
         self._last_check = self._now()
         self._checked_goal = goal
         return target

@@ -73,7 +73,7 @@ def test_a_blocked_chunk_stays_on_its_path_says_how_far_it_got_and_does_not_go_o
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mujoco", "sim"])
 def test_a_chunk_reaches_the_table_and_carries_what_it_closes_on(kind):
-    grasp = (0.45, 0.0, 0.032)
+    grasp = (0.45, 0.0, 0.035)
     with arm_at((0.45, 0.0, 0.08), kind, rate=500.0) as arm, arm.servo(link=HAND) as servo:
         if kind == "mujoco":
             arm.world.add("cube", (0.45, 0, 0.02), box=(0.04,) * 3, mass=0.1)
@@ -87,9 +87,9 @@ def test_a_chunk_reaches_the_table_and_carries_what_it_closes_on(kind):
         assert servo.wait()
         assert arm.scene.held == ["cube"]
         if kind == "mujoco":
-            assert arm.world.pose("cube")[:3, 3] == pytest.approx((0.45, 0.05, 0.068), abs=0.003)
+            assert arm.world.pose("cube")[:3, 3] == pytest.approx((0.45, 0.05, 0.065), abs=0.003)
 
-        poses = [down(0.45, 0.05, 0.034)] * 3 + [down(0.45, 0.05, 0.1)]
+        poses = [down(0.45, 0.05, 0.037)] * 3 + [down(0.45, 0.05, 0.1)]
         servo.chunk([0.5, 0.7, 1.0, 1.5], poses, grip=[0.8, 0.0, 0.0, 0.0])
         assert servo.wait()
         assert arm.scene.pose("cube")[:3, 3] == pytest.approx((0.45, 0.05, 0.022), abs=0.003)

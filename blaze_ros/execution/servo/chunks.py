@@ -71,16 +71,15 @@ class ChunkCommand(TargetCommand):
         self._rate = 1.0
         self._granted = 1.0
         self._distance = 0.0
-        self._grips_taken = 0
         self._path: SmoothPath | None = None
         self._last_progress = -math.inf, math.inf, given  # the chunk's time, the distance, and when that was
 
-    def take_grip(self) -> float | None:
-        """The gripper's position [rad or m] that has become due since the last call, or None."""
+    @property
+    def grip(self) -> float | None:
+        """The gripper's position [rad or m] that is due, or None if the chunk has none or has ended."""
         due = int(self.chunk.times.searchsorted(self._time, side="right"))
-        if self.chunk.grips is None or due == self._grips_taken or self.progress.is_done:
+        if self.chunk.grips is None or not due or self.progress.is_done:
             return None
-        self._grips_taken = due
         return float(self.chunk.grips[due - 1])
 
     def may_slide_with(self, slide: bool) -> bool:
