@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Quaternion, Transform, Wrench, WrenchStamped
-from moveit_msgs.msg import RobotTrajectory, ServoStatus
+from geometry_msgs.msg import PoseStamped, Wrench, WrenchStamped
+from moveit_msgs.msg import ServoStatus
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, Int32
 from std_srvs.srv import SetBool, Trigger
 from support.gen3 import BASE
-from support.servo_messages import vector
+from support.servo_messages import pose_chunk, vector
 from support.soft_tasks import HAND, ROBOT, down, joints_at
 from support.stepped_system import stepped_system
 from support.trials.judge import robot
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint, MultiDOFJointTrajectoryPoint
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.ros.convert.messages import duration_message, pose_message
 
@@ -41,25 +41,12 @@ def joint_points(names, times, rows):
     return JointTrajectory(joint_names=names, points=points)
 
 
-def pose_chunk(times, positions, frame=HAND):
-    message = RobotTrajectory()
-    poses = message.multi_dof_joint_trajectory
-    poses.header.frame_id = BASE
-    poses.joint_names = [frame]
-    for time, position in zip(times, positions, strict=True):
-        transform = Transform(translation=vector(position), rotation=Quaternion(x=1.0, w=0.0))
-        poses.points.append(
-            MultiDOFJointTrajectoryPoint(transforms=[transform], time_from_start=duration_message(time))
-        )
-    return message
-
-
 def test_chunks_of_poses_and_of_joints_are_followed_and_bad_ones_are_refused():
     with system() as user:
         statuses = user.record(ServoStatus, "servo_node/status")
         progress = user.record(Int32, "servo_node/chunk_progress")
         start = joints_of(user)
-        chunk = pose_chunk([0.2, 0.4], [(0.45, 0.02, 0.15), (0.45, 0.04, 0.15)])
+        chunk = pose_chunk([0.2, 0.4], [down(0.45, 0.02, 0.15), down(0.45, 0.04, 0.15)], HAND)
         chunk.joint_trajectory = joint_points([robot().gripper.joint], [0.2, 0.4], [[0.1], [0.1]])
         user.publish("servo_node/chunk", chunk, 1)
         user.until(lambda: progress and progress[-1].data == 2)
@@ -72,9 +59,9 @@ def test_chunks_of_poses_and_of_joints_are_followed_and_bad_ones_are_refused():
         assert joints_of(user) == pytest.approx(start, abs=0.002)
 
         for topic, bad, words in [
-            ("chunk", pose_chunk([0.2, 0.1], [ABOVE] * 2), "must rise"),
-            ("chunk", pose_chunk([0.2], [(np.nan, 0, 0)]), "finite"),
-            ("chunk", pose_chunk([0.2], [ABOVE], "hand"), "unknown link"),
+            ("chunk", pose_chunk([0.2, 0.1], [down(*ABOVE)] * 2, HAND), "must rise"),
+            ("chunk", pose_chunk([0.2], [down(*ABOVE) * (1, 1, 1, np.nan)], HAND), "finite"),
+            ("chunk", pose_chunk([0.2], [down(*ABOVE)], "hand"), "unknown link"),
             ("joint_chunk", joint_points(NAMES[:6], [0.3], [start[:6]]), "lacks the joint joint_7"),
         ]:
             user.publish(f"servo_node/{topic}", bad, 1)

@@ -2,11 +2,14 @@
 
 import numpy as np
 from control_msgs.msg import JointJog
-from geometry_msgs.msg import Twist, TwistStamped, Vector3
-from moveit_msgs.msg import ServoStatus
+from geometry_msgs.msg import Quaternion, Transform, Twist, TwistStamped, Vector3
+from moveit_msgs.msg import RobotTrajectory, ServoStatus
 from moveit_msgs.srv import ServoCommandType
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
+from blaze_ros.ros.convert.messages import duration_message
 from support.contacts import Collider
 from support.gen3 import BASE, GEN3
 from support.ros import box, diff
@@ -36,6 +39,19 @@ def twist(linear=(0, 0, 0), angular=(0, 0, 0), frame=BASE, **header):
 
 def jog(**speeds):
     return JointJog(joint_names=list(speeds), velocities=list(map(float, speeds.values())))
+
+
+def pose_chunk(times, poses, frame):
+    message = RobotTrajectory()
+    trajectory = message.multi_dof_joint_trajectory
+    trajectory.header.frame_id = BASE
+    trajectory.joint_names = [frame]
+    for time, pose in zip(times, poses, strict=True):
+        turn = dict(zip("xyzw", Rotation.from_matrix(pose[:3, :3]).as_quat().tolist(), strict=True))
+        transforms = [Transform(translation=vector(pose[:3, 3]), rotation=Quaternion(**turn))]
+        point = MultiDOFJointTrajectoryPoint(transforms=transforms, time_from_start=duration_message(time))
+        trajectory.points.append(point)
+    return message
 
 
 def choose(user, kind):

@@ -29,6 +29,8 @@ WEIGHTS = {
     "grip_to_width": 0.7,
     "reach_slowly": 0.7,
     "servo": 2,
+    "chunk": 2,
+    "soft": 1.5,
     "guarded_move": 0.7,
 }
 LONGEST_REQUEST = 60.0  # s
@@ -194,7 +196,7 @@ class _Trial:
         act = {None: None, "stop": events.stop, "edit": lambda: self._put_if_clear(intruder, wait=False)}[disturbance]
         intruder = self._somewhere(INTRUDER)
         user.under_way = lambda: events.schedule(act)
-        judge.may_escape = request in ("servo", "guarded_move")
+        judge.may_escape = request in ("servo", "chunk", "guarded_move")
         began = user.clock.now
         failure, is_done = getattr(self, f"_{request}")()
         events.end()
@@ -208,7 +210,7 @@ class _Trial:
         if (travel := events.travel_after_stop()) > AT_REST:
             self.faults.append(f"{travel:.4f} rad of motion after a stop in {where}")
         # What appears just ahead of the arm may be met, but then the request must fail. A stream has no result.
-        may_meet = failure is not None or request == "servo"
+        may_meet = failure is not None or request in ("servo", "chunk", "soft")
         self.faults += [f"{a} touches {b} in {where}" for a, b in judge.contacts if not (b == INTRUDER and may_meet)]
         judge.contacts.clear()
         if INTRUDER in judge.things:
@@ -299,13 +301,28 @@ class _Trial:
 
     def _servo(self):
         """Mostly at something, with the fingers perhaps moving too."""
-        things = list(self._judge.things.values())
-        towards = self._rng.choice(things).pose[:3, 3] - self._judge.pose()[:3, 3] if things else self._direction()
-        velocity = self._rng.uniform(0.1, 0.35) * towards / max(np.linalg.norm(towards), 1e-9)
+        velocity = self._rng.uniform(0.1, 0.35) * self._towards_something()
         position = self._finger_goal() if self._rng.random() < 0.4 else None
         self._judge.may_grasp = position is not None and position > self._judge.fingers
         failure = self._user.servo(velocity, float(self._rng.uniform(0.4, 0.8)), position)
         return failure, lambda: True
+
+    def _chunk(self):
+        """Noisy targets along a line, mostly into something."""
+        goal = transform(self._rng.uniform(0.03, 0.2) * self._towards_something()) @ self._judge.pose()
+        poses = np.linspace(self._judge.pose(), goal, 16)[1:]
+        poses[:-1, :3, 3] += self._rng.normal(0, 0.002, (14, 3))
+        return self._user.chunk(np.arange(1, 16) / 30, poses), self._is_at(goal)
+
+    def _soft(self):
+        """A spring and a force that pull at something, which may not be touched."""
+        towards = self._towards_something()
+        return self._user.soft(transform(0.2 * towards) @ self._judge.pose(), 20 * towards, 0.6), lambda: True
+
+    def _towards_something(self):
+        things = list(self._judge.things.values())
+        towards = self._rng.choice(things).pose[:3, 3] - self._judge.pose()[:3, 3] if things else self._direction()
+        return towards / max(np.linalg.norm(towards), 1e-9)
 
     def _guarded_move(self):
         return self._user.guarded_move(self._direction()), lambda: True

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 
 import numpy as np
 from action_msgs.msg import GoalStatus
-from geometry_msgs.msg import Wrench, WrenchStamped
+from geometry_msgs.msg import PoseStamped, Wrench, WrenchStamped
 from moveit_msgs.action import MoveGroupSequence
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, RobotState
 from moveit_msgs.srv import ApplyPlanningScene, GetCartesianPath
 from sensor_msgs.msg import CameraInfo, Image
-from std_msgs.msg import Header, String
-from std_srvs.srv import Trigger
+from std_msgs.msg import Header, Int32, String
+from std_srvs.srv import SetBool, Trigger
 
 import blaze_ros
 from blaze_ros import steps
@@ -132,6 +132,24 @@ class PythonUser:
                     self.under_way()
                 self.pause(PERIOD)
         return status.message if status.code < 0 else None
+
+    def chunk(self, times, poses):
+        with self._arm.servo(link=HAND) as servo:
+            servo.chunk(times, poses)
+            self.under_way()
+            progress = servo.wait()
+        return None if progress else f"short: {progress.message}"
+
+    def soft(self, target, force, seconds):
+        try:
+            with self._arm.impedance(link=HAND) as soft:
+                self.under_way()
+                for _ in range(round(seconds / PERIOD)):
+                    soft.pose(target, force=force)
+                    self.pause(PERIOD)
+        except blaze_ros.BlazeError as error:
+            return str(error)
+        return None
 
     def guarded_move(self, direction):
         return self._asked(self._arm.guarded_move, direction, distance=0.03, speed=0.08)
@@ -324,8 +342,42 @@ class RosUser:
         servo_messages.hold(self._user, servo_messages.twist(), PERIOD)
         if handle and handle.accepted:
             self._user.result(handle)
-        self._user.until(lambda: np.abs(self._user.fresh_state().velocity).max() < 0.005, "the arm to rest")
+        self._wait_for_rest()
         return status.message if status.code < 0 else None
+
+    def chunk(self, times, poses):
+        statuses = servo_messages.choose(self._user, servo_messages.POSES)
+        self._user.call(Trigger, "servo_node/start_servo")
+        progress = self._user.record(Int32, "servo_node/chunk_progress")
+        self._user.publish("servo_node/chunk", servo_messages.pose_chunk(times, poses, HAND), 1)
+        self.pause(PERIOD)
+        self.under_way()
+        seen = -1
+        while seen != (seen := len(progress)) and not (progress and progress[-1].data == len(times)):
+            self.pause(1.0)
+        status = statuses[-1]
+        self._user.call(Trigger, "servo_node/stop_servo")
+        self._wait_for_rest()
+        return None if progress and progress[-1].data == len(times) else f"short: {status.message}"
+
+    def soft(self, target, force, seconds):
+        while "being zeroed" in (begun := self._user.call(SetBool, "servo_node/impedance", data=True)).message:
+            self.pause(0.5)
+        if not begun.success:
+            return begun.message
+        self.under_way()
+        header = Header(frame_id=ros.BASE)
+        pose = PoseStamped(header=header, pose=pose_message(self._flange_at(target)))
+        wrench = WrenchStamped(header=header, wrench=Wrench(force=servo_messages.vector(force)))
+        for _ in range(round(seconds / PERIOD / 2)):
+            self._user.publish("servo_node/impedance/pose", pose, 1)
+            self._user.publish("servo_node/impedance/wrench", wrench, 1)
+            self.pause(2 * PERIOD)
+        ended = self._user.call(SetBool, "servo_node/impedance", data=False).message
+        return ended if "early" in ended else None
+
+    def _wait_for_rest(self):
+        self._user.until(lambda: np.abs(self._user.fresh_state().velocity).max() < 0.005, "the arm to rest")
 
     def guarded_move(self, direction):
         self._touches.clear()
