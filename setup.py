@@ -27,6 +27,7 @@ setup(
         "view": ["trimesh", "viser>=1.1"],
         "calibrate": ["opencv-python-headless>=4.8"],
         "mujoco": ["mujoco>=4.2"],
+        "lerobot": ["lerobot>=0.4.4,<0.5"],
         "peers": ["casadi", "roboplan"],
     },
     entry_points={

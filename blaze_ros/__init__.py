@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from blaze_ros.api.poses import pose
     from blaze_ros.api.problems import vary
     from blaze_ros.api.scene import Scene
+    from blaze_ros.demonstrations.cameras import CameraFeed
+    from blaze_ros.demonstrations.recorder import Recorder
     from blaze_ros.dynamics.links import Link
     from blaze_ros.execution.servo.status import ServoCode
     from blaze_ros.model.state_functions import Constraint, Cost
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Arm",
     "BlazeError",
+    "CameraFeed",
     "CartesianPathResult",
     "Constraint",
     "Cost",
@@ -44,6 +47,7 @@ __all__ = [
     "PlanResult",
     "Planner",
     "Problem",
+    "Recorder",
     "Scene",
     "ServoCode",
     "State",
@@ -66,6 +70,7 @@ __all__ = [
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
 _HOMES = {
     "Arm": "api.arm",
+    "CameraFeed": "demonstrations.cameras",
     "CartesianPathResult": "planning.paths.cartesian",
     "Constraint": "model.state_functions",
     "Cost": "model.state_functions",
@@ -77,6 +82,7 @@ _HOMES = {
     "PlanResult": "planning.result",
     "Planner": "api.planner",
     "Problem": "planning.problem",
+    "Recorder": "demonstrations.recorder",
     "Scene": "api.scene",
     "ServoCode": "execution.servo.status",
     "State": "api.arm",
