@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from blaze_ros.dynamics.links import Link
     from blaze_ros.execution.servo.status import ServoCode
     from blaze_ros.model.state_functions import Constraint, Cost
+    from blaze_ros.model.tool_frames import Frame
     from blaze_ros.model.trajectory import Trajectory
     from blaze_ros.planning.derivative_check import check_derivatives
     from blaze_ros.planning.paper import Paper
@@ -39,6 +40,7 @@ __all__ = [
     "CartesianPathResult",
     "Constraint",
     "Cost",
+    "Frame",
     "GripResult",
     "GripperMove",
     "Link",
@@ -74,6 +76,7 @@ _HOMES = {
     "CartesianPathResult": "planning.paths.cartesian",
     "Constraint": "model.state_functions",
     "Cost": "model.state_functions",
+    "Frame": "model.tool_frames",
     "GripResult": "runtime.grip_executor",
     "GripperMove": "planning.problem",
     "Link": "dynamics.links",

@@ -9,12 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.api.impedance import JointValues, SoftArm, soft_arm
 from blaze_ros.api.motion_commands import MotionCommands
 from blaze_ros.api.planner import Planner, RobotLike
-from blaze_ros.api.poses import Joints, without_none
+from blaze_ros.api.poses import Joints, objects_for, without_none
 from blaze_ros.api.scene import Scene
 from blaze_ros.api.servoing import TIMEOUT, Guide, Servo, link_named, tool_at, vector
 from blaze_ros.api.world import World
@@ -28,6 +29,7 @@ from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.tool import ToolKinematics
+from blaze_ros.model.tool_frames import Frame, FrameLike
 from blaze_ros.parameters.controller import controller_parameters, controller_values
 from blaze_ros.parameters.files import nested
 from blaze_ros.parameters.keys.planner import MarginKeys
@@ -81,6 +83,7 @@ class Arm(MotionCommands):
 
     Args:
         robot: A built-in robot's name, a path or a dict, as for a `Planner`.
+        tool: The first value of the property `tool`.
         real_time: If false, a simulated arm's time passes only in `sleep` and in commands that wait.
         parameters: The two nodes' parameters, as nested dicts.
         files: ROS parameter files. `parameters` override them.
@@ -96,6 +99,7 @@ class Arm(MotionCommands):
         kind: Literal["sim", "mujoco", "kortex"] = "sim",
         robot: RobotLike | None = None,
         *,
+        tool: FrameLike | None = None,
         real_time: bool = True,
         parameters: Mapping[str, object] | None = None,
         files: Sequence[str | os.PathLike[str]] = (),
@@ -136,6 +140,8 @@ class Arm(MotionCommands):
         if keys.scene:
             self.scene.load(keys.scene)
         self._open_runtime: LocalRuntime | None = None
+        self.scene.measured_joints = lambda: self._runtime.controller.status.state.position
+        self.tool = tool
 
     def __enter__(self) -> "Arm":
         if self._open_runtime:
@@ -158,6 +164,15 @@ class Arm(MotionCommands):
             self._release()
 
     @property
+    def tool(self) -> Frame:
+        """The tool centre point of `state` and of every call that names no `link`. None restores the tool link."""
+        return self.planner.tool
+
+    @tool.setter
+    def tool(self, tool: FrameLike | None) -> None:
+        self.planner.tool = tool
+
+    @property
     def world(self) -> World:
         """What is really around an arm in MuJoCo. Raises BlazeError for any other kind of arm."""
         if self._controlled.keys.arm != "mujoco":
@@ -168,12 +183,12 @@ class Arm(MotionCommands):
 
     @property
     def state(self) -> State:
-        """The arm's newest state, which is at most 10 ms old."""
+        """The arm's newest state, which is at most 10 ms old. Raises BlazeError if `tool` has been let go of."""
         controller = self._runtime.controller
         status = controller.status
         state = status.state
         fault = controller.silence or status.fault
-        tool = ToolKinematics(self.planner.robot.urdf, self.planner.robot.tool_link)
+        tool = self._kinematics(self.tool)
         external = None if status.torque is None else status.external
         return State(
             joints=state.position.copy(),
@@ -197,7 +212,7 @@ class Arm(MotionCommands):
             return request.message
 
     @contextmanager
-    def servo(self, *, link: str | None = None, timeout: float = 0.25, slide: bool = True) -> Iterator[Servo]:
+    def servo(self, *, link: FrameLike | None = None, timeout: float = 0.25, slide: bool = True) -> Iterator[Servo]:
         """A context manager that yields a `Servo` for jogging the arm in real time. Leaving it brakes the arm.
 
         Each command is followed for at most `timeout` [s]. Unless it may `slide` along obstacles and limits, the arm
@@ -207,7 +222,7 @@ class Arm(MotionCommands):
         seconds = schema.validate(TIMEOUT, timeout, ["timeout"])
         unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
         with self._runtime.servoing(replace(keys, incoming_command_timeout=seconds, scale=unscaled)):
-            servo = Servo(self._runtime, tool_at(self._runtime, link))
+            servo = Servo(self._runtime, self._streamed(link))
             try:
                 yield servo
             finally:
@@ -219,7 +234,7 @@ class Arm(MotionCommands):
         *,
         joint_stiffness: JointValues | None = None,
         touch: str | Sequence[str] | None = None,
-        link: str | None = None,
+        link: FrameLike | None = None,
         posture: Joints | None = None,
         max_force: float | None = None,
         max_speed: float | None = None,
@@ -241,7 +256,7 @@ class Arm(MotionCommands):
         """
         limits = {"max_force": max_force, "max_speed": max_speed, "contact_speed": contact_speed, "timeout": timeout}
         spring = {"stiffness": stiffness, "joint_stiffness": joint_stiffness, "posture": posture}
-        return soft_arm(self._runtime, link, {**spring, **limits, "touch": touch})
+        return soft_arm(self._runtime, self._streamed(link), {**spring, **limits, "touch": touch})
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:
@@ -266,25 +281,42 @@ class Arm(MotionCommands):
         distance: float = GUARD_DISTANCES[1],
         speed: float = GUARD_SPEEDS[1],
         frame: str = "base",
+        link: FrameLike | None = None,
         touch: str | Sequence[str] = (),
     ) -> GuardedMoveResult:
         """Move the tool along a direction at a speed [m/s], until it meets a force [N] or has gone a distance [m].
 
-        It may `touch` the objects that are named. Raises BlazeError if anything else ends the move.
+        `link` is the tool centre point. It may `touch` the objects that are named.
+        Raises BlazeError if anything else ends the move.
         """
         runtime = self._runtime
         robot = self.planner.robot
-        link = link_named(robot, frame)
+        tool = self.planner.frame(link)
+        axes_frame = tool if schema.is_word(frame, "tool") else Frame(link_named(robot, frame))
         along = vector(direction, "direction")
         sizes = schema.validate(schema.map_of(schema.FINITE), {"force": force, "distance": distance, "speed": speed})
         with runtime.servoing() as request:
-            axes = robot.urdf.link_pose(link, self.state.joints)[:3, :3]
+            axes = self._kinematics(axes_frame).pose(runtime.controller.status.state.position)[:3, :3]
             move = GuardedMove(axes @ along, touch=[touch] if isinstance(touch, str) else touch, **sizes)
+            move.tool = tool_at(runtime, self._streamed(link))
             runtime.begin(request, move)
             runtime.executor.run(runtime.executor.until, lambda: move.is_done)
         if move.result is None:
             raise BlazeError(f"the guarded move ended early: {move.failure}")
         return move.result
+
+    def _kinematics(self, frame: Frame) -> ToolKinematics:
+        monitor = self.scene.monitor
+        newest = monitor.newest
+        robot = self.planner.robot
+        urdf = robot.urdf if frame.name == robot.tool_link else monitor.robot_with(newest.linkages).urdf
+        return ToolKinematics(urdf, *frame.anchor(urdf, objects_for(frame, robot, newest.state)))
+
+    def _streamed(self, link: FrameLike | None) -> Frame | None:
+        """The tool centre point of a servo, or None if it is left to the servo's group."""
+        frame = self.planner.frame(link)
+        is_plain = frame.name == self.planner.robot.tool_link and np.array_equal(frame.offset, np.eye(4))
+        return None if link is None and is_plain else frame
 
     def identify(self) -> Identification:
         """Sway the arm about its pose for a minute, and find its load, its sensors' offsets and its actuators."""

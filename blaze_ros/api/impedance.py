@@ -21,6 +21,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool_frames import Frame
 from blaze_ros.runtime.local_runtime import LocalRuntime
 
 LIMITS = ("max_force", "max_speed", "contact_speed")
@@ -35,8 +36,8 @@ class SoftArm(Stream):
     one that is not valid, which raises BlazeError. Every command raises once impedance control has ended early.
     """
 
-    def __init__(self, runtime: LocalRuntime, control: ImpedanceControl) -> None:
-        super().__init__(runtime)
+    def __init__(self, runtime: LocalRuntime, control: ImpedanceControl, tool: Frame | None) -> None:
+        super().__init__(runtime, tool)
         self._control = control
 
     def pose(
@@ -91,6 +92,7 @@ class SoftArm(Stream):
         self._check_open()
         now = self._now()
         try:
+            self._check_tool()
             self._executor.call(self._control.command, target(now), now, feedforward(), stiffness())
         except BlazeError as error:
             self._executor.call(self._control.relax, str(error))
@@ -104,7 +106,7 @@ class SoftArm(Stream):
 
 
 @contextmanager
-def soft_arm(runtime: LocalRuntime, link: str | None, options: Mapping[str, object]) -> Iterator[SoftArm]:
+def soft_arm(runtime: LocalRuntime, link: Frame | None, options: Mapping[str, object]) -> Iterator[SoftArm]:
     """A context manager within which an arm is soft. `options` are the other arguments of `Arm.impedance`."""
     robot = runtime.manager.scene.robot
     control = ImpedanceControl(_settings(robot, runtime.manager.servo.keys.impedance, options), robot)
@@ -112,7 +114,7 @@ def soft_arm(runtime: LocalRuntime, link: str | None, options: Mapping[str, obje
         control.tool = tool_at(runtime, link)
         runtime.executor.run(runtime.controller.wait_until_zeroed)
         runtime.begin(request, control)
-        soft = SoftArm(runtime, control)
+        soft = SoftArm(runtime, control, link)
         try:
             yield soft
             runtime.executor.call(control.relax)

@@ -15,17 +15,17 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.tool_frames import Frame, FrameLike
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.ik.targets import SpeedLimit
 from blaze_ros.planning.paths.cartesian import CartesianPathResult
-from blaze_ros.planning.problem import MIN_SCALE, Problem, refuse_timed_terms, with_terms
+from blaze_ros.planning.problem import MIN_SCALE, MotionProblem, Problem, refuse_timed_terms, with_terms
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.solution_check import in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import ArmStep
-from blaze_ros.problem_files.goal_keys import link_schema
 from blaze_ros.runtime.grip_executor import GripResult
 from blaze_ros.runtime.local_runtime import LocalRuntime
 from blaze_ros.runtime.task_executor import TaskExecutor
@@ -48,7 +48,7 @@ class MotionCommands(ABC):
     def move(
         self,
         *goals: GoalLike,
-        link: str | None = None,
+        link: FrameLike | None = None,
         path: steps.Path | None = None,
         speed: float | None = None,
         scale: float = 1.0,
@@ -65,10 +65,13 @@ class MotionCommands(ABC):
         """
         runtime = self._runtime
         goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
+        tool = self.planner.tool
 
         def problem_from(q: Floats) -> Problem:
-            problem = vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.keys.cost)
-            return with_terms(_slowed(problem, link, speed, scale), own_terms)
+            frame = tool if link is None else self.planner.frame(link)
+            motion = replace(self.planner.problem(q, *goals, link=frame), tool=tool)
+            problem = vary(motion, path=path, cost=self._parameters.keys.cost)
+            return with_terms(_slowed(problem, frame, speed, scale), own_terms)
 
         with runtime.request() as request:
             if not goals:
@@ -103,7 +106,7 @@ class MotionCommands(ABC):
         runtime.wait()
         with runtime.request(may_move=False) as request:
             q = runtime.executor.run(runtime.manager.wait_for_rest, request)
-            return plan_task(self._task(steps, q), terms=terms)
+            return plan_task(self._task(steps, self.planner.tool, q), terms=terms)
 
     def run(self, what: Runnable, *, wait: bool = True) -> list[GripResult]:
         """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves.
@@ -128,15 +131,16 @@ class MotionCommands(ABC):
                 runtime.submit(request, follow, wait=wait)
                 return []
 
-            task = motion if isinstance(motion, TaskResult) else partial(self._task, motion)
+            task = motion if isinstance(motion, TaskResult) else partial(self._task, motion, self.planner.tool)
             executor = TaskExecutor(runtime.manager, request)
             if isinstance(task, TaskResult) and not wait and runtime.is_idle:
                 runtime.executor.run(executor.check, task)  # a plan that is out of date is refused at the call
             runtime.submit(request, partial(executor.run, task), wait=wait)
             return executor.grips
 
-    def _task(self, steps: Sequence[steps.StepLike], q: Floats) -> Problem:
-        return vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
+    def _task(self, steps: Sequence[steps.StepLike], tool: Frame, q: Floats) -> Problem:
+        problem = replace(self.planner.problem(q), tool=tool)
+        return vary(problem, scene=self.scene, task=steps, cost=self._parameters.keys.cost)
 
 
 def _listed(terms: Terms) -> Terms:
@@ -144,11 +148,12 @@ def _listed(terms: Terms) -> Terms:
     return list(terms) if isinstance(terms, Iterable) else terms
 
 
-def _slowed(problem: Problem, link: str | None, speed: float | None, scale: float) -> Problem:
+def _slowed(problem: Problem, link: Frame, speed: float | None, scale: float) -> Problem:
     problem = ArmStep(scale=schema.validate(schema.number(MIN_SCALE, 1), scale, ["scale"])).constrain(problem)
     if speed is None:
         return problem
     top = schema.validate(schema.number(MIN_SCALE), speed, ["speed"])
-    robot = problem.robot
-    limit = SpeedLimit(robot, schema.validate(link_schema(robot), link or robot.tool_link, ["link"]), top)
-    return replace(problem, constraints=(*problem.constraints, limit))
+    goals = problem.goals if isinstance(problem, MotionProblem) else ()
+    tools = [target.tool for goal in goals if goal.other_targets for target in goal.targets]
+    limits = (SpeedLimit(problem.robot, tool.link, top, tool.mount) for tool in tools or [problem.tool_frame(link)])
+    return replace(problem, constraints=(*problem.constraints, *limits))

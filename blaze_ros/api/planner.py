@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
-from blaze_ros.api.poses import GoalLike, Joints, checked_pose
+from blaze_ros.api.poses import GoalLike, Joints, checked_pose, objects_for
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
 from blaze_ros.api.trajectories import trajectory_through
@@ -24,6 +24,7 @@ from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, warn_of_node_settings
 from blaze_ros.model.state_functions import Constraint, Cost
+from blaze_ros.model.tool_frames import Frame, FrameLike, ToolFrame
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
@@ -41,7 +42,9 @@ from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.validity import check_validity, nearest_pair
-from blaze_ros.problem_files.goal_keys import check_goals, goal_schema, link_schema, start_schema
+from blaze_ros.problem_files.frame_keys import frame_schema
+from blaze_ros.problem_files.goal_keys import check_goals, goal_in, start_schema
+from blaze_ros.problem_files.path_keys import with_path
 from blaze_ros.problem_files.step_keys import check_step
 
 RobotLike = str | os.PathLike[str] | Mapping[str, object]
@@ -73,6 +76,7 @@ class Planner:
         robot: As `robot` in a problem file: a built-in name, a path or a dict. Or the robot of a problem.
         group: The SRDF's group that moves, if that is not the arm.
         settings: Keys of a problem file's `settings`, which are laid over the node's defaults.
+        tool: The first value of the property `tool`.
     """
 
     def __init__(
@@ -81,6 +85,7 @@ class Planner:
         *,
         group: str | None = None,
         settings: Mapping[str, object] | None = None,
+        tool: FrameLike | None = None,
     ) -> None:
         if not isinstance(robot, Robot):
             robot = load_named_robot({"robot": os.fspath(robot) if isinstance(robot, os.PathLike) else robot})
@@ -91,31 +96,50 @@ class Planner:
         self.scene = Scene(self.robot)
         given = {} if settings is None else settings
         self._settings = schema.validate(schema_of(MarginKeys, robot), given, ["settings"]).settings(robot)
+        self.tool = tool
         warm_up()
+
+    @property
+    def tool(self) -> Frame:
+        """The tool centre point of every call that names no `link`. Setting None restores the robot's tool link."""
+        return self._tool
+
+    @tool.setter
+    def tool(self, tool: FrameLike | None) -> None:
+        self._tool = self.frame(self.robot.tool_link if tool is None else tool, "tool")
+
+    def frame(self, link: FrameLike | None, called: str = "link") -> Frame:
+        """The validated tool centre point that an argument means, which is `tool` for None. Raises BlazeError."""
+        if link is None:
+            return self._tool
+        objects = objects_for(link, self.robot, self.scene.monitor.newest.state)
+        return schema.validate(frame_schema(self.robot, objects), link, [called])
 
     @property
     def joint_names(self) -> tuple[str, ...]:
         """The names of the arm's joints, in the order that every array of joint values has."""
         return self.robot.joint_names
 
-    def problem(self, start: Joints, *goals: GoalLike, link: str | None = None) -> MotionProblem:
+    def problem(self, start: Joints, *goals: GoalLike, link: FrameLike | None = None) -> MotionProblem:
         """The planning problem from a start to any one of some goals, in the scene as it is now.
 
         A goal is joint positions, a named pose, or a pose (4, 4) in the base frame of `link`, by default the tool.
+        A map from tools to poses gives a pose to each arm.
         """
         snapshot = self.scene.monitor.newest.snapshot(self.robot)
         robot = snapshot.robot
         state = schema.validate(start_schema(robot), start, ["start"])
-        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings)
+        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings, tool=self.tool)
+        frame = self.frame(link)
         if len(goals) == 1:
-            return problem.towards(schema.validate(goal_schema(robot, self._link(link)), goals[0], ["goal"]))
-        return problem.towards(*check_goals(goals, robot, self._link(link))) if goals else problem.towards()
+            return problem.towards(schema.validate(goal_in(problem, frame), goals[0], ["goal"]))
+        return problem.towards(*check_goals(goals, problem, frame)) if goals else problem.towards()
 
     def plan(
         self,
         start: Joints,
         *goals: GoalLike,
-        link: str | None = None,
+        link: FrameLike | None = None,
         path: steps.Path | None = None,
         terms: Terms = (),
         cancel: threading.Event | None = None,
@@ -154,29 +178,32 @@ class Planner:
     def cartesian(
         self,
         start: Joints,
-        poses: steps.Poses,
+        poses: steps.Poses | steps.PosesByTool,
         *,
         frame: steps.FrameName = "base",
-        link: str | None = None,
+        link: FrameLike | None = None,
         speed: float | None = None,
         tolerance: float | None = None,
+        path: steps.Path | None = None,
     ) -> CartesianPathResult:
         """Plan a link's motion in straight lines through poses, as far as is safe. Arguments are as in `steps.line`."""
         self.scene.streams.check()
-        problem = self.problem(start)
-        line = check_step(steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance), problem.robot)
+        problem = with_path(self.problem(start), path or None)
+        step = steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance)
+        line = check_step(step, problem.robot, problem.scene)
         try:
             return plan_cartesian_path(problem, path_of(line, problem), Budget(problem.settings.time_budget))
         except NoPlan as failure:
             return CartesianPathResult(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
 
-    def fk(self, joints: Joints, link: str | None = None) -> Floats:
+    def fk(self, joints: Joints, link: FrameLike | None = None) -> Floats:
         """Forward kinematics: the pose (4, 4) in the base frame of a link, by default the tool, at joint positions."""
         problem = self.problem(joints)
-        return problem.robot.urdf.link_pose(self._link(link), problem.start.position)
+        urdf = problem.robot.urdf
+        return self.frame(link).anchor(urdf, problem.scene).pose(urdf, problem.start.position)
 
     def ik(
-        self, pose: Floats, near: Joints | None = None, *, link: str | None = None, avoid_collisions: bool = True
+        self, pose: Floats, near: Joints | None = None, *, link: FrameLike | None = None, avoid_collisions: bool = True
     ) -> Floats | None:
         """Inverse kinematics: joint positions (n,) that put a link at a pose (4, 4) in the base frame, or None.
 
@@ -189,12 +216,13 @@ class Planner:
         poses: Sequence[Floats] | Floats,
         near: Joints | None = None,
         *,
-        link: str | None = None,
+        link: FrameLike | None = None,
         avoid_collisions: bool = True,
     ) -> list[Floats | None]:
         """Inverse kinematics of many poses (K, 4, 4): for each, the joint positions (n,) that reach it, or None."""
         problem = self.problem(self.robot.default_configuration() if near is None else near)
-        targets = [self._target(pose, f"poses[{number}]", link) for number, pose in enumerate(poses)]
+        tool = problem.tool_frame(self.frame(link))
+        targets = [_target(pose, f"poses[{number}]", tool) for number, pose in enumerate(poses)]
         return [_solution(problem, target, avoid_collisions=avoid_collisions) for target in targets]
 
     def check(self, joints: Joints | TaskResult) -> Verdict:
@@ -244,12 +272,10 @@ class Planner:
             return Verdict(False, str(refusal))
         return Verdict(True)
 
-    def _link(self, link: str | None) -> str:
-        return self.robot.tool_link if link is None else schema.validate(link_schema(self.robot), link, ["link"])
 
-    def _target(self, pose: Floats, called: str, link: str | None) -> LinkTarget:
-        checked = checked_pose(pose, called)
-        return LinkTarget(self._link(link), checked[:3, 3], checked[:3, :3] if np.ndim(pose) == 2 else None)
+def _target(pose: Floats, called: str, tool: ToolFrame) -> LinkTarget:
+    checked = checked_pose(pose, called)
+    return LinkTarget(tool.link, checked[:3, 3], checked[:3, :3] if np.ndim(pose) == 2 else None).for_tool(*tool)
 
 
 def _solution(problem: Problem, target: LinkTarget, *, avoid_collisions: bool) -> Floats | None:

@@ -11,11 +11,15 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.model.angles import TURN, wrap
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import PoseKeys, as_pose_keys, is_transform
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.tool_frames import Frame, FrameLike
 
 ROUND_DEGREES = (45, 90, 135, 180, 270, 360)  # which no computation gives as radians
 
 Joints = str | Sequence[float] | Floats | Mapping[str, object]  # a named pose, a list in their order, or a map by name
-GoalLike = Joints  # or a pose (4, 4), or a problem file's map with the key `pose`
+GoalLike = Joints | Mapping[FrameLike, object]  # or a pose (4, 4), a map with the key `pose`, or a pose for each tool
 
 
 def pose(
@@ -41,6 +45,13 @@ def checked_pose(value: object, called: str = "pose") -> Floats:
     return schema.validate(
         lambda given: check(as_pose_keys(given) if is_transform(given) else {"position": given}), value, [called]
     )
+
+
+def objects_for(link: FrameLike, robot: Robot, state: PlanningScene) -> Scene:
+    """The objects among which to look for a tool centre point. A refused scene update does not hide them."""
+    name = link.name if isinstance(link, Frame) else link
+    is_link = isinstance(name, str) and name in robot.urdf.links
+    return Scene() if is_link else Scene(state.objects.obstacles(), state.attached)
 
 
 def without_none(**keys: object) -> dict[str, object]:

@@ -10,7 +10,7 @@ from blaze_ros.api.steps import Path, StepLike
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.planning.problem import COSTS, GripperMove, MotionProblem, Problem
-from blaze_ros.problem_files.goal_keys import check_goals, goal_schema, start_schema, via_schema
+from blaze_ros.problem_files.goal_keys import check_goals, goal_in, start_schema, via_schema
 from blaze_ros.problem_files.loading import check_duration
 from blaze_ros.problem_files.path_keys import with_path
 from blaze_ros.problem_files.settings_keys import changed_settings
@@ -61,13 +61,13 @@ def vary(
 
     motion = problem if isinstance(problem, MotionProblem) else problem.towards()
     if via is not None:
-        motion = replace(motion, via=tuple(schema.validate(via_schema(robot), via, ["via"])))
+        motion = replace(motion, via=tuple(schema.validate(via_schema(problem), via, ["via"])))
     if duration is not None:
         motion = replace(motion, duration=schema.validate(check_duration, duration, ["duration"]))
     if goal is not None:
-        return replace(motion, goals=(schema.validate(goal_schema(robot), goal, ["goal"]),))
+        return replace(motion, goals=(schema.validate(goal_in(problem), goal, ["goal"]),))
     if goals is not None:
-        return replace(motion, goals=check_goals(goals, robot))
+        return replace(motion, goals=check_goals(goals, problem))
     if task is None and isinstance(problem, MotionProblem):
         return motion
     if motion.via or motion.duration:

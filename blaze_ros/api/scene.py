@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -28,9 +28,11 @@ from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
+from blaze_ros.model.tool_frames import frames_of
 from blaze_ros.perception.shape_fitting import standing_solid
 from blaze_ros.planning.tasks.bare_grasps import CONVENTIONS, grasped_object
 from blaze_ros.planning.tasks.checking import with_mass
+from blaze_ros.problem_files.frame_keys import check_subframes
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
@@ -53,6 +55,7 @@ class Scene:
         """`object_masses` are the masses [kg] of objects that are added without one, by name."""
         self._object_masses = object_masses or {}
         self._robot = robot
+        self.measured_joints: Callable[[], Floats] | None = None  # an `Arm` sets it
         clock = clock or Clock()
         self.monitor = SceneMonitor(robot, clock)
         self.streams = CameraStreams(self.monitor, clock)
@@ -74,11 +77,23 @@ class Scene:
         gripper = self._robot.gripper
         return self.monitor.newest.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
 
-    def pose(self, name: str) -> Floats:
-        """The pose (4, 4) in the base frame of the world object of a `name`."""
-        body = self._standing(name)
-        pose: Floats = body.pose @ body.solids[0].pose
-        return pose
+    def pose(self, name: str, joints: Joints | None = None) -> Floats:
+        """The pose (4, 4) in the base frame of an object, or of a subframe such as "spoon/tip".
+
+        One that the robot holds is where the arm has it at `joints`. An `Arm` has its measured ones as the default.
+        """
+        state = self.monitor.newest.state
+        owner = name if name in state.objects or name in state.held else str(name).rpartition("/")[0] or name
+        held = state.held.get(owner)
+        frames = frames_of(held.attached if held else self._standing(owner).obstacle)
+        pose = frames[schema.validate(schema.one_of(frames, "subframe"), name)].copy()
+        if held is None:
+            return pose
+        if joints is None:
+            if self.measured_joints is None:
+                raise BlazeError(f"the robot holds '{owner}', so its pose needs the arm's joints")
+            joints = self.measured_joints()
+        return self._locate(joints)(held.link, self._robot.urdf.base_link) @ pose
 
     def add(
         self,
@@ -92,18 +107,21 @@ class Scene:
         plane: ArrayLike | None = None,
         mesh: str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | None = None,
         scale: ArrayLike | None = None,
+        subframes: Mapping[str, ArrayLike] | None = None,
         mass: MassLike | None = None,
     ) -> None:
         """Add an object of one shape at a pose (4, 4) or a position (3,). It replaces an object of the same name.
 
         A `cylinder` and a `cone` are a radius and a height [m], and a `mesh` is a file, or vertices and faces.
         Its `mass` [kg], a number or an interval (least, greatest), counts once it is held.
+        `subframes` are named poses (4, 4) or positions (3,) in the object's frame.
         """
         keys = without_none(
             box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
         )
         with self._editing(name) as state:
-            self._put(state, name, _solid(keys, mesh), checked_pose(pose), mass)
+            frames = schema.validate(check_subframes, {} if subframes is None else subframes, ["subframes"])
+            self._put(state, name, _solid(keys, mesh), checked_pose(pose), mass, subframes=frames)
 
     def add_from_points(
         self,
@@ -154,7 +172,7 @@ class Scene:
         with self._editing(name) as state:
             new = checked_pose(pose)
             if np.ndim(pose) == 1:
-                new[:3, :3] = self.pose(name)[:3, :3]
+                new[:3, :3] = self._standing(name).obstacle.solids[0].pose[:3, :3]
             state.move(name, new @ invert(self._standing(name).solids[0].pose))
 
     def remove(self, name: str) -> None:
@@ -234,8 +252,9 @@ class Scene:
         mass: MassLike | None,
         *,
         is_fitted: bool = False,
+        subframes: Mapping[str, Floats] | None = None,
     ) -> None:
-        state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose, is_fitted=is_fitted))
+        state.add(SceneObject(schema.validate(schema.name, name), (solid,), pose, subframes or {}, is_fitted=is_fitted))
         state.masses = {other: known for other, known in state.masses.items() if other != name}
         given = self._object_masses.get(name) if mass is None else mass
         if given is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.api.chunks import Grips, chunk_of
-from blaze_ros.api.poses import Joints, checked_pose
+from blaze_ros.api.poses import Joints, checked_pose, objects_for
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import HandGuiding
 from blaze_ros.execution.servo.chunks import ChunkCommand, ChunkProgress
@@ -24,6 +24,7 @@ from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
+from blaze_ros.model.tool_frames import Frame
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.runtime.local_runtime import LocalRuntime
@@ -36,7 +37,9 @@ _VECTOR = schema.list_of(schema.FINITE, 3)
 class Stream:
     """What the servo and a soft arm share: the status, the gripper, and the progress of a chunk."""
 
-    def __init__(self, runtime: LocalRuntime) -> None:
+    def __init__(self, runtime: LocalRuntime, frame: Frame | None = None) -> None:
+        self._frame = frame
+        self._scene = runtime.manager.scene
         self._executor = runtime.executor
         self._now = runtime.executor.clock.now
         self._servo = runtime.manager.servo
@@ -72,6 +75,11 @@ class Stream:
         goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
         return self._executor.run(self._fingers.command, gripper, goal)
 
+    def _check_tool(self) -> None:
+        """Raise BlazeError if the tool centre point is on an object that the robot has let go of."""
+        if self._frame and self._frame.name not in self._robot.urdf.links:
+            self._frame.moving_anchor(self._robot.urdf, objects_for(self._frame, self._robot, self._scene.newest.state))
+
     def _check_open(self) -> None:
         if not self.is_open:
             raise BlazeError("a servo takes commands only within its block: with arm.servo() as servo")
@@ -84,9 +92,9 @@ class Servo(Stream):
     `tool` is the tool centre point, if that is not the robot's tool link.
     """
 
-    def __init__(self, runtime: LocalRuntime, tool: ToolKinematics | None) -> None:
-        super().__init__(runtime)
-        self._tool = tool
+    def __init__(self, runtime: LocalRuntime, tool: Frame | None) -> None:
+        super().__init__(runtime, tool)
+        self._tool = tool_at(runtime, tool)
 
     def twist(
         self, linear: ArrayLike = (0, 0, 0), angular: ArrayLike = (0, 0, 0), *, frame: str = "base"
@@ -126,6 +134,7 @@ class Servo(Stream):
     def _command(self, make: Callable[[], ServoCommand]) -> ServoStatus:
         self._check_open()
         try:
+            self._check_tool()
             command = make()
         except BlazeError as error:
             self._executor.call(self._servo.refuse, str(error))
@@ -166,11 +175,13 @@ class Guide:
         return self._servo.timed_path(self.path, top)
 
 
-def tool_at(runtime: LocalRuntime, link: str | None) -> ToolKinematics | None:
-    """The kinematics of the tool centre point `link`, or None for the robot's tool link. Raises BlazeError."""
-    if link is None:
+def tool_at(runtime: LocalRuntime, frame: Frame | None) -> ToolKinematics | None:
+    """The kinematics of a tool centre point, or None for the servo's own tool link. Raises BlazeError."""
+    if frame is None:
         return None
-    return runtime.manager.servo.tool_at(schema.validate(schema.name, link, ["link"]))
+    robot = runtime.manager.servo.robot()
+    objects = objects_for(frame, robot, runtime.manager.scene.newest.state)
+    return ToolKinematics(robot.urdf, *frame.moving_anchor(robot.urdf, objects))
 
 
 def pose_target(target: Floats) -> Floats:

@@ -9,6 +9,7 @@ from blaze_ros.api.poses import GoalLike
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.masses import MassLike
+from blaze_ros.model.tool_frames import FrameLike
 from blaze_ros.planning.paths.relative import ArcShape
 from blaze_ros.planning.tasks import steps
 
@@ -17,6 +18,7 @@ __all__ = ["arc", "attach", "detach", "grip", "line", "move", "pick", "place", "
 StepLike = steps.Step | Mapping[str, object]  # a map is a step as a problem file has it
 Pose = Floats | Mapping[str, object]  # a transform (4, 4), or a map with a position, an orientation or both
 Poses = Pose | Sequence[Pose]
+PosesByTool = Mapping[FrameLike, Poses]
 FrameName = Literal["base", "offset", "tool"]
 Path = Mapping[str, object]  # as `path` in a problem file
 Opening = float | str | Mapping[str, float]  # a position [rad or m], its name, or {"width": metres}
@@ -32,7 +34,7 @@ def _unchecked(kind: Callable[..., AnyStep], **fields: object) -> AnyStep:
 def move(
     goal: GoalLike,
     *,
-    link: str | None = None,
+    link: FrameLike | None = None,
     straight: bool = False,
     blend: float = 0.0,
     scale: float = 1.0,
@@ -51,10 +53,10 @@ def move(
 
 
 def line(
-    poses: Poses,
+    poses: Poses | PosesByTool,
     *,
     frame: FrameName = "base",
-    link: str | None = None,
+    link: FrameLike | None = None,
     speed: float | None = None,
     tolerance: float | None = None,
     blend: float = 0.0,
@@ -62,6 +64,8 @@ def line(
     path: Path | None = None,
 ) -> steps.Line:
     """A step that takes a link, by default the tool, in straight lines through one or more poses.
+
+    Given a map from tools to their poses, it moves several arms at the same time.
 
     Args:
         frame: What the poses are given in: the "base" frame, its axes at the link ("offset"), or the link ("tool").
@@ -80,7 +84,7 @@ def arc(
     axis: ArrayLike | None = None,
     angle: float | None = None,
     frame: FrameName = "base",
-    link: str | None = None,
+    link: FrameLike | None = None,
     speed: float | None = None,
     blend: float = 0.0,
     scale: float = 1.0,

@@ -38,7 +38,7 @@ def check_constraints(loaded: LoadedRobot, pieces: PiecewiseQuintic, constraints
 def _prove(loaded: LoadedRobot, pieces: PiecewiseQuintic, constraint: ProvableConstraint) -> None:
     """Cut the pieces into ever shorter stretches, until each is proved or a sample breaks the constraint."""
     chain = tuple(loaded.mechanism.chain)
-    series = bound_link_motion(chain, constraint.frame, constraint.reach, pieces.quintics, pieces.lengths)
+    series = np.sum([bound_link_motion(chain, *at, pieces.quintics, pieces.lengths) for at in constraint.points], 0)
     owners = np.arange(len(pieces))  # the piece of each stretch
     begins = np.zeros(len(pieces))
     spacings = pieces.lengths / PARTS

@@ -9,21 +9,36 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.tool_frames import Frame, FrameLike
 
 
 class Link:
     """The forward kinematics of a point on a robot's link, for K configurations (K, n) at once, in the base frame.
 
     Args:
-        name: The link; by default the tool link.
-        offset: The point, in the link's frame [m].
+        name: The link or a `Frame`; by default the tool link.
+        offset: The point, in that frame [m].
+        scene: A problem's scene, if the frame is on an object that the robot holds.
     """
 
-    def __init__(self, robot: Robot, name: str | None = None, offset: Sequence[float] = (0, 0, 0)) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        name: FrameLike | None = None,
+        offset: Sequence[float] = (0, 0, 0),
+        *,
+        scene: Scene | None = None,
+    ) -> None:
         if not isinstance(robot, Robot):
             raise BlazeError(f"a Link takes a problem's robot, not a {type(robot).__name__}")
         self._mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
-        self._frame, frame_from_link = self._mechanism.tree.locate_link(name or robot.tool_link)
+        if not isinstance(scene, Scene | None):
+            raise BlazeError("scene: a Link takes a problem's scene, such as planner.problem(start).scene")
+        named = name if isinstance(name, Frame) else Frame(name or robot.tool_link)
+        tool = named.anchor(robot.urdf, scene or Scene())
+        self._frame, frame_from_link = self._mechanism.tree.locate_link(tool.link)
+        frame_from_link = frame_from_link @ tool.mount
         self._rotation = frame_from_link[:3, :3]
         self._point = frame_from_link[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
 

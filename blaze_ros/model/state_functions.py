@@ -177,6 +177,11 @@ class ProvableConstraint(Constraint):
     frame: int
     reach: float
 
+    @property
+    def points(self) -> list[tuple[int, float]]:
+        """The `frame` and the `reach` of each point that it depends on. The bounds on their motions are added up."""
+        return [(self.frame, self.reach)]
+
     def bounds(self, stretches: SampledStretches) -> Floats:
         """Upper bounds (S, M) on all parts of the constraint, between each two samples."""
         raise NotImplementedError

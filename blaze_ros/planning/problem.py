@@ -1,6 +1,7 @@
 """Planning problems, their starts and their goals, as plain data."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -8,13 +9,17 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import pose_from
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, Cost
+from blaze_ros.model.tool_frames import Frame, ToolFrame
 
 COSTS = ("smooth", "effort", "time")
 MIN_SCALE = 0.001  # of a velocity or acceleration limit
@@ -50,6 +55,7 @@ class LinkTarget:
     """A target pose for a link in the base frame, or a part of one, with its tolerances.
 
     Attributes:
+        link: The link. Until a problem takes the goal, it may also be a held object or its subframe.
         offset, turn: The position (3,) [m] and the rotation (3, 3), in the link's frame, of the frame that is to reach
             the target. By default that is the link's own frame.
         position: The target position (3,) [m], or None if the position is free.
@@ -71,17 +77,45 @@ class LinkTarget:
     turn: Floats = field(default_factory=lambda: np.eye(3))
     tilt: float | None = None
 
+    @property
+    def tool(self) -> ToolFrame:
+        """The frame that is to reach the target."""
+        return ToolFrame(self.link, pose_from(self.turn, self.offset))
+
+    def for_tool(self, link: str, mount: Floats) -> "LinkTarget":
+        """The same target for the frame at the pose `mount` (4, 4) in a link."""
+        return replace(self, link=link, offset=mount[:3, 3], turn=mount[:3, :3])
+
+    def anchored(self, urdf: Urdf, scene: Scene) -> "LinkTarget":
+        """The same target for the link that carries its frame in a scene. Raises Refusal if no joint moves that."""
+        if self.link in urdf.links and urdf.link(self.link).joint:
+            return self
+        return self.for_tool(*Frame(*self.tool).moving_anchor(urdf, scene))
+
 
 @dataclass(frozen=True, eq=False)
 class Goal:
     """A motion's goal: joint positions (n,), with NaN for a free joint, and perhaps a link's `target` for those.
 
-    `spread` (2, joints) is how far each joint may end below and above its position.
+    `spread` (2, joints) is how far each joint may end below and above its position. `other_targets` are for the
+    tools of other arms, and hold together with `target`.
     """
 
     joints: Floats
     target: LinkTarget | None = None
     spread: Floats | None = None
+    other_targets: tuple[LinkTarget, ...] = ()
+
+    @property
+    def targets(self) -> tuple[LinkTarget, ...]:
+        """The targets of all the goal's tools."""
+        return (self.target, *self.other_targets) if self.target else ()
+
+    def anchored(self, urdf: Urdf, scene: Scene) -> "Goal":
+        """The same goal with its targets on the links that carry their frames in a scene. Raises Refusal."""
+        targets = tuple(target.anchored(urdf, scene) for target in self.targets)
+        check_separate(urdf, [target.link for target in targets])
+        return self if targets == self.targets else replace(self, target=targets[0], other_targets=targets[1:])
 
     @property
     def leaves_a_choice(self) -> bool:
@@ -104,6 +138,7 @@ class Problem:
         constraints: The path constraints, which hold all along the motion.
         cost: What the planner minimises: "smooth", "effort" or "time".
         costs: The user's own costs, which are added to `cost`.
+        tool: The tool centre point of the goals, steps and constraints that name none, if it is not the tool link.
     """
 
     robot: Robot
@@ -113,6 +148,7 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     cost: str = "smooth"
     costs: tuple[Cost, ...] = ()
+    tool: Frame | None = None
 
     @property
     def common_fields(self) -> dict[str, Any]:
@@ -120,8 +156,16 @@ class Problem:
         return {entry.name: getattr(self, entry.name) for entry in fields(Problem)}
 
     def towards(self, *goals: Goal) -> "MotionProblem":
-        """The problem of moving from this problem's start to any one of some goals."""
-        return MotionProblem(**self.common_fields, goals=goals)
+        """The problem of moving from this problem's start to any one of some goals. Raises Refusal."""
+        return MotionProblem(**self.common_fields, goals=self.anchored(goals))
+
+    def anchored(self, goals: Iterable[Goal]) -> tuple[Goal, ...]:
+        """Some goals, with their targets on the links that carry their frames in this problem. Raises Refusal."""
+        return tuple(goal.anchored(self.robot.urdf, self.scene) if goal.target else goal for goal in goals)
+
+    def tool_frame(self, link: Frame | None = None) -> ToolFrame:
+        """A tool centre point, by default the problem's own, on the link that carries it. Raises Refusal."""
+        return (link or self.tool or Frame(self.robot.tool_link)).moving_anchor(self.robot.urdf, self.scene)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -142,8 +186,8 @@ class MotionProblem(Problem):
 
     @property
     def posed_links(self) -> list[str]:
-        """The names of the links whose pose a goal prescribes."""
-        return list(dict.fromkeys(goal.target.link for goal in self.goals if goal.target))
+        """The names of the links whose pose a goal prescribes, joined by "and" where a goal has several."""
+        return list(dict.fromkeys(" and ".join(one.link for one in goal.targets) for goal in self.goals if goal.target))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,6 +198,14 @@ class GripperMove(MotionProblem):
     """
 
     gripper: Gripper
+
+
+def check_separate(urdf: Urdf, links: Sequence[str]) -> None:
+    """Raise Refusal if one joint moves two of some links, which then cannot each be given a pose."""
+    for first, second in itertools.combinations(links, 2):
+        if shared := [joint for joint in urdf.joints_before(first) if joint in urdf.joints_before(second)]:
+            message = f"each tool needs an arm of its own, and {shared[0]} moves both {first} and {second}"
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
 
 
 def starting_at(problem: AnyProblem, q: Floats) -> AnyProblem:

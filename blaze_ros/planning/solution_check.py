@@ -94,8 +94,8 @@ def goal_misses(world: World, goal: Goal, q: Floats) -> Floats:
     offsets = np.nan_to_num(joint_difference(world.robot.urdf, q, goal.joints))
     below, above = (0.0, 0.0) if goal.spread is None else goal.spread
     misses: Floats = np.abs(offsets - offsets.clip(-below, above)).max(axis=1)
-    if goal.target is None:
-        return misses
-    task = exact_task(world.mechanism.tree, goal.target)
-    errors, _jacobians = pose_errors(world.mechanism.chain, task, np.array(q, float, order="C"))
-    return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*task.tolerances)).max(axis=1)), float)
+    for target in goal.targets:
+        task = exact_task(world.mechanism.tree, target)
+        errors, _jacobians = pose_errors(world.mechanism.chain, task, np.array(q, float, order="C"))
+        misses = np.maximum(misses, np.abs(errors - errors.clip(*task.tolerances)).max(axis=1))
+    return misses

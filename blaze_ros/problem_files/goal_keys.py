@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import pose_from
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform, joint_position_checks
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Box, Solid, Sphere
-from blaze_ros.planning.problem import Goal, LinkTarget, StartState, at_rest
+from blaze_ros.model.tool_frames import Frame
+from blaze_ros.planning.problem import Goal, LinkTarget, Problem, StartState, at_rest
+from blaze_ros.problem_files.frame_keys import NO_OBJECTS, frame_schema, is_by_tool, under_tool
 
 UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
 MIN_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
@@ -117,13 +121,13 @@ def start_schema(robot: Robot) -> Check[StartState]:
 
 @dataclass(frozen=True)
 class _TargetKeys(PoseKeys):
-    """A link's pose in the base frame, or a part of one. The context is the robot."""
+    """A link's pose in the base frame, or a part of one. The context is the validator of a link."""
 
     position_tolerance: float | list[float] | None = optional_key(_check_position_tolerance)
     orientation_tolerance: Floats | None = optional_key(check_angle_tolerances)
-    link: str | None = optional_key(Depends(link_schema))
+    link: Frame | None = optional_key(Depends(lambda check_link: check_link))
 
-    def target(self, default_link: str) -> LinkTarget:
+    def target(self, default_link: Frame) -> LinkTarget:
         rotation = self.rotation()
         if self.position is None and rotation is None:
             raise BlazeError("needs a position, an orientation or both")
@@ -132,7 +136,9 @@ class _TargetKeys(PoseKeys):
         if rotation is None and self.orientation_tolerance is not None:
             raise BlazeError("it has an orientation_tolerance, and no orientation")
         angles = np.zeros(3) if self.orientation_tolerance is None else self.orientation_tolerance
-        return LinkTarget(self.link or default_link, self.position, rotation, region=self._region(), angles=angles)
+        frame = self.link or default_link
+        target = LinkTarget(frame.name, self.position, rotation, region=self._region(), angles=angles)
+        return target.for_tool(frame.name, frame.offset)
 
     def _region(self) -> Solid | None:
         if self.position is None or not self.position_tolerance:
@@ -144,12 +150,22 @@ class _TargetKeys(PoseKeys):
         return Solid(Box((x, y, z)), base_from_region)
 
 
-def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
+def goal_schema(robot: Robot, link: Frame | None = None, scene: Scene = NO_OBJECTS) -> Check[Goal]:
     """The validator of a goal or a via point: some or all joint positions, or a `pose` of `link`, or else the tool.
 
-    Beside a `pose`, `joints` places some of the joints, such as those of another arm.
+    Beside a `pose`, `joints` places some of the joints, such as those of another arm. A map from links to poses has a
+    pose for each arm's tool. A link may be an object of the `scene`.
     """
-    target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(link or robot.tool_link))
+    check_link = frame_schema(robot, scene)
+    target_keys = schema_of(_TargetKeys, check_link)
+    target = schema.converted(target_keys, lambda keys: keys.target(link or Frame(robot.tool_link)))
+
+    def target_of(tool: object, pose: object) -> LinkTarget:
+        keys = target_keys(as_pose_keys(pose))
+        if keys.link:
+            raise vol.Invalid("a pose under the name of a tool takes no link")
+        return schema.converted(check_link, keys.target)(tool)
+
     some_joints = configuration_schema(robot, is_partial=True)
     under_pose = schema.record(
         {"pose": lambda value: target(as_pose_keys(value)), "joints": some_joints}, required=["pose"]
@@ -160,6 +176,9 @@ def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
         free = np.full(len(robot.joint_names), np.nan)
         if is_transform(value):
             return Goal(free, target(as_pose_keys(value)))
+        if isinstance(value, Mapping) and is_by_tool(value, robot, scene):
+            first, *others = (under_tool(tool, partial(target_of, tool), pose) for tool, pose in value.items())
+            return Goal(free, first, other_targets=tuple(others))
         if isinstance(value, Mapping) and schema.respell_keys(value, pose_keys).keys() & pose_keys.keys():
             raise vol.Invalid("a tool pose goes under 'pose', as in {pose: {position: [...], orientation: [...]}}")
         if _has_any_key(robot, value, ["pose", "joints"]):
@@ -170,15 +189,21 @@ def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
     return check
 
 
-def via_schema(robot: Robot) -> Check[list[Goal]]:
-    """The validator of a robot's list of via points, each of which is written as a goal is."""
-    return schema.optional_list(goal_schema(robot), MAX_VIA_POINTS)
+def via_schema(problem: Problem) -> Check[list[Goal]]:
+    """The validator of a problem's list of via points, each of which is written as a goal is."""
+    return schema.optional_list(goal_in(problem), MAX_VIA_POINTS)
 
 
-def check_goals(goals: object, robot: Robot, link: str | None = None) -> tuple[Goal, ...]:
+def goal_in(problem: Problem, link: Frame | None = None) -> Check[Goal]:
+    """As `goal_schema`, for a motion from a problem's start. An object that the goal names must be held then."""
+    check = goal_schema(problem.robot, link or problem.tool, problem.scene)
+    return schema.converted(check, lambda goal: goal.anchored(problem.robot.urdf, problem.scene))
+
+
+def check_goals(goals: object, problem: Problem, link: Frame | None = None) -> tuple[Goal, ...]:
     """Validate a list of one or more goals, whose poses are those of `link` or else of the tool. Raises BlazeError."""
     listed = list(goals) if isinstance(goals, np.ndarray) else goals
-    checked = schema.validate(schema.list_of(goal_schema(robot, link), most=MAX_GOALS), listed, ["goals"])
+    checked = schema.validate(schema.list_of(goal_in(problem, link), most=MAX_GOALS), listed, ["goals"])
     if not checked:
         raise BlazeError("goals: there are none")
     return tuple(checked)

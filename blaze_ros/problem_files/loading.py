@@ -22,7 +22,8 @@ from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, robot_schema
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.problem import COSTS, Goal, GripperMove, MotionProblem, Problem, StartState
-from blaze_ros.problem_files.goal_keys import goal_schema, start_schema, via_schema
+from blaze_ros.problem_files.frame_keys import frame_schema
+from blaze_ros.problem_files.goal_keys import goal_in, start_schema, via_schema
 from blaze_ros.problem_files.group_keys import GroupKeys, for_start, position_schema
 from blaze_ros.problem_files.path_keys import with_path
 from blaze_ros.problem_files.scene_keys import SceneContext, SceneKeys
@@ -73,20 +74,21 @@ def check_duration(value: object) -> float | None:
 
 @dataclass(frozen=True)
 class _CommonKeys:
-    """The keys of any kind of problem. The context is the robot. `path` is checked once the start is known."""
+    """The keys of any kind of problem. The context is the robot. `path` and `tool` are checked after the rest."""
 
     start: StartState = key(Depends(start_schema))
     path: object = optional_key(schema.unchecked)
+    tool: object = optional_key(schema.unchecked)
     cost: str = key(schema.one_of(COSTS, "cost"), default=Problem.cost)
     settings: Settings = key(Depends(settings_schema), default={})
 
 
 @dataclass(frozen=True)
 class _MotionKeys:
-    """The keys of one motion of the arm. The context is the robot."""
+    """The keys of one motion of the arm. The context is the rest of the problem."""
 
     via: list[Goal] = key(Depends(via_schema), default=[])
-    goal: Goal = key(Depends(goal_schema))
+    goal: Goal = key(Depends(goal_in))
     duration: float | None = key(check_duration, default="auto")
 
 
@@ -113,13 +115,13 @@ def check_problem(document: object, folder: Path) -> "MotionProblem | Task":
         _refuse_keys(outline, ("duration", "goal", "via"), "a problem with a task has none")
         return task_of(_check_common(outline, robot, folder), outline["task"], masses={})
     common = _check_common(outline, robot, folder)
-    motion = _check_part(_MotionKeys, outline, robot)
+    motion = _check_part(_MotionKeys, outline, common)
     return replace(common.towards(motion.goal), via=tuple(motion.via), duration=motion.duration)
 
 
 def _check_gripper_move(outline: Mapping[str, object], robot: Robot, gripper: Gripper, folder: Path) -> GripperMove:
     """The arm stands at `start`, and the fingers go from `gripper` to `goal`."""
-    _refuse_keys(outline, ("via", "path", "cost", "task"), "a gripper has one way to its goal")
+    _refuse_keys(outline, ("via", "path", "tool", "cost", "task"), "a gripper has one way to its goal")
     goal = schema.validate(position_schema(robot, gripper), outline.get("goal"), ["goal"])
     duration = schema.validate(check_duration, outline.get("duration", "auto"), ["duration"])
     arm = _check_common(outline, for_start(robot, outline.get("start")), folder)
@@ -137,7 +139,8 @@ def _refuse_keys(outline: Mapping[str, object], names: Sequence[str], reason: st
 def _check_common(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
     keys = _check_part(_CommonKeys, outline, robot)
     scene = _check_part(SceneKeys, outline, SceneContext(robot, folder, MeshLibrary(folder))).build(robot)
-    problem = Problem(robot=robot, start=keys.start, scene=scene, settings=keys.settings, cost=keys.cost)
+    tool = None if keys.tool is None else schema.validate(frame_schema(robot, scene), keys.tool, ["tool"])
+    problem = Problem(robot=robot, start=keys.start, scene=scene, settings=keys.settings, cost=keys.cost, tool=tool)
     return with_path(problem, keys.path)
 
 

@@ -26,6 +26,7 @@ from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, VoxelMap
 from blaze_ros.perception.map_files import load_map
+from blaze_ros.problem_files.frame_keys import check_subframes
 from blaze_ros.problem_files.goal_keys import link_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 
@@ -44,6 +45,7 @@ class _ObstacleKeys(SolidKeys):
     """A solid in the base frame."""
 
     id: str | None = optional_key(schema.name)
+    subframes: dict[str, Floats] = key(check_subframes, default={})
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ class SceneKeys:
         """The scene that the keys describe. Raises BlazeError for a repeated or unknown name, or a useless margin."""
         obstacles = [*(self.scene or []), *(self.map.occupied if self.map else [])]
         for i, (keys, solid) in enumerate(self.obstacles):
-            obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,)))
+            obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,), subframes=keys.subframes))
         attached = [_attach(robot, *entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]
         if obstacles and not attached and not _moving_links(robot):
             raise BlazeError(
@@ -162,6 +164,7 @@ def _attach(robot: Robot, keys: _AttachedKeys, solid: Solid, default_name: str) 
         mass=middle_of(keys.mass or 0.0),
         mass_uncertainty=uncertainty_of(keys.mass or 0.0),
         is_mass_stated=keys.mass is not None,
+        subframes=keys.subframes,
     )
 
 

@@ -18,6 +18,8 @@ from blaze_ros.model.robot.fingers import grasp_link
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.masses import Mass, check_mass
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.tool_frames import Frame
 from blaze_ros.planning.paths.relative import FRAMES, ArcShape, PartialPose
 from blaze_ros.planning.paths.segments import TOLERANCE
 from blaze_ros.planning.problem import MIN_SCALE, Problem
@@ -36,6 +38,7 @@ from blaze_ros.planning.tasks.steps import (
     Task,
     Wait,
 )
+from blaze_ros.problem_files.frame_keys import NO_OBJECTS, frame_schema, is_by_tool, under_tool
 from blaze_ros.problem_files.goal_keys import goal_schema, link_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.path_keys import path_schema
@@ -56,23 +59,29 @@ def task_of(problem: Problem, steps: object, masses: Mapping[str, Mass]) -> Task
 
     `masses` are those that the scene knows [kg], by the object's name.
     """
-    check = schema.list_of(_step_schema(problem.robot), most=MAX_TASK_STEPS)
+    check = schema.list_of(_step_schema(problem.robot, problem.scene, problem.tool), most=MAX_TASK_STEPS)
     checked = schema.validate(check, steps, ["task"])
     if not checked:
         raise BlazeError("task: it has no step")
     return completed(Task(**problem.common_fields, steps=tuple(checked)), masses)
 
 
-def check_step(step: AnyStep, robot: Robot) -> AnyStep:
+def check_step(step: AnyStep, robot: Robot, scene: Scene = NO_OBJECTS) -> AnyStep:
     """A copy of a step with its values validated for a robot, and its defaults filled in. Raises BlazeError."""
-    return cast(AnyStep, schema.validate(_step_schema(robot), step))
+    return cast(AnyStep, schema.validate(_step_schema(robot, scene), step))
 
 
-def _step_schema(robot: Robot) -> Check[Step]:
+def _step_schema(robot: Robot, scene: Scene, tool: Frame | None = None) -> Check[Step]:
     def check(value: object) -> Step:
         word, given = _kind_and_values(value)
         kind = KINDS[word]
-        checks = _value_checks(robot, given.get("link"))
+        check_link = link_schema(robot) if issubclass(kind, Attachment) else frame_schema(robot, scene)
+        link = given.get("link") if kind is Move else None
+        posed = tool if link is None else schema.record({"link": frame_schema(robot, scene)})({"link": link})["link"]
+        checks = _value_checks(robot, scene, posed)
+        checks["link"] = check_link
+        if given.get("link") is not None and is_by_tool(given[word], robot, scene):
+            raise vol.Invalid("with a pose for each tool, it takes no link")
         options = [entry.name for entry in fields(kind) if entry.kw_only and entry.name in checks]
         if not isinstance(value, Mapping):  # a dataclass has None for what was left out, and fields that are no keys
             given = {word: given[word]} | {name: given[name] for name in options if given[name] is not None}
@@ -103,8 +112,8 @@ def _kind_and_values(step: object) -> tuple[str, Mapping[Any, object]]:
     return kinds[0], given
 
 
-def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
-    """The validator of each key of any step. `link` is the step's, as it was given."""
+def _value_checks(robot: Robot, scene: Scene, posed_link: Frame | None) -> dict[str, Check[Any]]:
+    """The validator of each key of any step, but for `link`. A move's pose is that of `posed_link`."""
 
     def check_opening(value: object) -> float:
         if robot.gripper is None:
@@ -117,28 +126,37 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
         return schema.number(*robot.gripper.force_range, units=FORCE_UNITS)(value)
 
     whole_poses = schema.converted(poses_schema(MAX_GRASPS), lambda poses: tuple(keys.pose() for keys in poses))
-    posed_link = str(schema.match_spelling(link or robot.tool_link, robot.urdf.links))
     return {
-        "move": lambda goal: goal_schema(robot, posed_link)(goal),
-        "line": schema.converted(poses_schema(MAX_WAYPOINTS), lambda poses: tuple(map(partial_pose, poses))),
+        "move": lambda goal: goal_schema(robot, posed_link, scene)(goal),
+        "line": lambda poses: _check_line(poses, robot, scene),
         "arc": check_arc,
         **dict.fromkeys(("grip", "opening"), check_opening),
         **dict.fromkeys(("attach", "detach", "pick", "place", "around"), schema.name),
         **dict.fromkeys(("grasps", "at"), whole_poses),
         **dict.fromkeys(("approach", "retreat"), _check_travel),
-        "link": link_schema(robot),
         "touch_links": schema.converted(schema.list_of(link_schema(robot)), frozenset),
         "mass": check_mass,
         "force": schema.converted(schema.unchecked, check_force),
         "wait": schema.number(0, MAX_DURATION, units=TIME_UNITS),
         "scale": schema.number(MIN_SCALE, 1),
-        "path": path_schema(robot),
+        "path": path_schema(robot, scene),
         "blend": _DISTANCE,
         "straight": schema.flag,
         "frame": schema.one_of(FRAMES, "frame"),
         "speed": schema.number(MIN_SCALE),
         "tolerance": TOLERANCE,
     }
+
+
+def _check_line(value: object, robot: Robot, scene: Scene) -> object:
+    """The poses of a line, or a map with those of each tool."""
+    check = schema.converted(poses_schema(MAX_WAYPOINTS), lambda poses: tuple(map(partial_pose, poses)))
+    if not (isinstance(value, Mapping) and is_by_tool(value, robot, scene)):
+        return check(value)
+    by_tool = {frame_schema(robot, scene)(tool): under_tool(tool, check, poses) for tool, poses in value.items()}
+    if len({len(poses) for poses in by_tool.values()}) > 1:
+        raise vol.Invalid("each tool needs the same number of poses")
+    return by_tool
 
 
 def _check_travel(value: object) -> float | Floats:

@@ -151,7 +151,7 @@ def test_goals_that_ask_for_two_things_of_one_kind_are_refused():
     for constraints, words in (
         (ranges(joint_range("joint_2", 0.1), joint_range("joint_2", 0.2)), "joint_2 is constrained twice"),
         (KinematicConstraintSet(regions=[ball, ball]), "one position and one orientation"),
-        (KinematicConstraintSet(regions=[ball], orientations=[forearm]), "links that move as one"),
+        (KinematicConstraintSet(regions=[ball], orientations=[forearm]), "an arm of its own"),
     ):
         with pytest.raises(Refusal, match=words):
             constraints.goals(URDF, ROBOT.limits)

@@ -155,7 +155,8 @@ class GuardedMove(ServoActivity):
         """Raise BlazeError unless the arm is at rest, since the force is measured relative to that rest."""
         if not report.at_rest:
             raise BlazeError("a guarded move begins at rest")
-        self._tool = ToolKinematics(robot.urdf, robot.tool_link)
+        link, mount = (self.tool.link, self.tool.link_from_tool) if self.tool else (robot.tool_link, None)
+        self._tool = ToolKinematics(robot.urdf, link, mount)
         self._origin = self._tool.pose(report.reference.position)
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:

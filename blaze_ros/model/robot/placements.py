@@ -10,7 +10,7 @@ import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import optional_key
+from blaze_ros.formats.models import optional_key, schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.angles import TURN
@@ -87,6 +87,12 @@ def as_pose_keys(value: object) -> object:
         raise vol.Invalid("a pose's matrix needs a rotation at its upper left, and 0, 0, 0, 1 as its last row")
     position, orientation = split_pose(pose)
     return {"position": position, "orientation": orientation}
+
+
+def check_placement(value: object) -> Floats:
+    """Validate a transform (4, 4), a map of a pose's keys, or a position alone, and return the transform."""
+    keys = as_pose_keys(value) if is_transform(value) or isinstance(value, Mapping) else {"position": value}
+    return schema.converted(schema_of(PoseKeys), PoseKeys.pose)(keys)
 
 
 def is_transform(value: object) -> bool:

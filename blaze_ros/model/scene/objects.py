@@ -37,8 +37,15 @@ class SceneObject:
     def obstacle(self) -> Obstacle:
         """The object as an obstacle, with its pose applied to its solids. Raises BlazeError if too far away."""
         if np.array_equal(self.pose, np.eye(4)):
-            return Obstacle(self.name, self.solids, self.taken_from)
-        return Obstacle(self.name, tuple(solid.moved(self.pose) for solid in self.solids), self.taken_from)
+            return Obstacle(self.name, self.solids, self.taken_from, self.subframes_in_solid)
+        return Obstacle(
+            self.name, tuple(solid.moved(self.pose) for solid in self.solids), self.taken_from, self.subframes_in_solid
+        )
+
+    @property
+    def subframes_in_solid(self) -> dict[str, Floats]:
+        """The poses (4, 4) of the subframes in the frame of the first solid, if there is one."""
+        return {name: invert(self.solids[0].pose) @ pose for name, pose in self.subframes.items() if self.solids}
 
     @cached_property
     def triangles(self) -> int:
@@ -57,7 +64,9 @@ class SceneObject:
         whole = replace(self, solids=self.solids + solids, subframes={**self.subframes, **subframes})
         # Filled in from the two parts, so that adding to a large object does not place all its solids again.
         vars(whole).update(
-            obstacle=Obstacle(self.name, self.obstacle.solids + other.obstacle.solids),
+            obstacle=Obstacle(
+                self.name, self.obstacle.solids + other.obstacle.solids, subframes=whole.subframes_in_solid
+            ),
             triangles=self.triangles + other.triangles,
         )
         return whole
@@ -94,6 +103,7 @@ class HeldObject:
             is_mass_stated=self.is_mass_stated,
             mass_uncertainty=self.mass_uncertainty,
             taken_from=self.body.taken_from,
+            subframes=self.body.subframes_in_solid,
         )
 
 

@@ -13,7 +13,7 @@ import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES, check_count
-from blaze_ros.model.arrays import Ints
+from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.masses import DIGITS, Mass, describe_mass
 from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
@@ -33,6 +33,7 @@ class Obstacle:
     name: str
     solids: tuple[Solid, ...]
     taken_from: tuple[Solid, ...] = field(default=(), repr=False, compare=False)
+    subframes: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)  # in the first solid
     derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     _stats_row: bytes = field(init=False, repr=False, compare=False)
 
@@ -42,7 +43,7 @@ class Obstacle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is another obstacle, and has nothing derived yet."""
-        return Obstacle, (self.name, self.solids, self.taken_from)
+        return Obstacle, (self.name, self.solids, self.taken_from, self.subframes)
 
 
 class ObstacleStats(NamedTuple):
@@ -80,6 +81,7 @@ class AttachedObject:
     is_mass_stated: bool = False
     taken_from: tuple[Solid, ...] = field(default=(), repr=False)
     mass_uncertainty: float = 0.0
+    subframes: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)  # in the first solid
 
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= MAX_MASS:
@@ -172,6 +174,7 @@ class Scene:
     resting: tuple[RestingPlace, ...] = ()
     trusted: str = ""
     obstacle_stats: ObstacleStats = field(init=False, repr=False, compare=False)
+    subframes: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)  # in the first solid
     derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

@@ -1,5 +1,7 @@
 """Constraints that hold together, and the goals, path constraints and limits that a problem takes from them."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +15,9 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation, JointRange, OrientationRange, PositionRegion
 from blaze_ros.planning.ik.targets import PathConstraint
-from blaze_ros.planning.problem import Goal, LinkTarget, StartState
+from blaze_ros.planning.problem import Goal, LinkTarget, StartState, check_separate
+
+MAX_COMBINATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,14 @@ class KinematicConstraintSet:
                 raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"{entry.name} is constrained twice")
             joints[entry.joint] = entry.goal_position(limits)
             spread[:, entry.joint] = entry.goal_spread(joints[entry.joint])
-        return [Goal(joints, target, spread) for target in self._goal_targets(urdf)]
+        by_tool = [part._goal_targets() for part in self._by_tool(urdf)]
+        check_separate(urdf, [targets[0].link for targets in by_tool])
+        if not by_tool:
+            return [Goal(joints, None, spread)]
+        if math.prod(map(len, by_tool)) > MAX_COMBINATIONS:
+            message = f"the regions of a goal's tools have over {MAX_COMBINATIONS} combinations of shapes"
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
+        return [Goal(joints, first, spread, tuple(others)) for first, *others in itertools.product(*by_tool)]
 
     def path_constraints(self, robot: Robot) -> tuple[PathConstraint, ...]:
         """The set's orientation and position constraints, as ones to keep all along a motion. Raises Refusal."""
@@ -87,15 +98,23 @@ class KinematicConstraintSet:
             upper[j] = min(upper[j], highest)
         return replace(limits, lower=lower, upper=upper)
 
-    def _goal_targets(self, urdf: Urdf) -> Sequence[LinkTarget | None]:
-        links = [region.link for region in self.regions] + [orientation.link for orientation in self.orientations]
-        carriers = {urdf.link(link).joint for link in links}
-        if len(self.regions) > 1 or len(self.orientations) > 1 or len(carriers) > 1:
-            message = "a goal may have one position and one orientation constraint, on links that move as one"
+    @property
+    def _links(self) -> list[str]:
+        return [region.link for region in self.regions] + [orientation.link for orientation in self.orientations]
+
+    def _by_tool(self, urdf: Urdf) -> Iterator["KinematicConstraintSet"]:
+        """The position and orientation constraints on each set of links that move as one."""
+        for joint in dict.fromkeys(urdf.link(link).joint for link in self._links):
+            yield KinematicConstraintSet(
+                regions=[part for part in self.regions if urdf.link(part.link).joint == joint],
+                orientations=[part for part in self.orientations if urdf.link(part.link).joint == joint],
+            )
+
+    def _goal_targets(self) -> list[LinkTarget]:
+        if len(self.regions) > 1 or len(self.orientations) > 1:
+            message = "a goal may have one position and one orientation constraint for each tool"
             raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
-        if not links:
-            return [None]
-        link = links[0]
+        link = self._links[0]
         turned = self.orientations[0].target(link) if self.orientations else LinkTarget(link, None, None)
         if not self.regions:
             return [turned]
@@ -136,4 +155,5 @@ def _at_centre(goal: Goal, q: Floats) -> Goal:
     """A goal without its tolerances. If it has no pose, the joints that it does not name stay at q (n,)."""
     if goal.target is None:
         return Goal(np.where(np.isnan(goal.joints), q, goal.joints))
-    return Goal(goal.joints, replace(goal.target, region=None, angles=np.zeros(3), angle_axes=None))
+    first, *others = (replace(target, region=None, angles=np.zeros(3), angle_axes=None) for target in goal.targets)
+    return Goal(goal.joints, first, other_targets=tuple(others))

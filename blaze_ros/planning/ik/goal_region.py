@@ -1,5 +1,6 @@
 """The joint positions that meet one goal: their bounds, and the inverse kinematics that leads to them."""
 
+import itertools
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,6 +12,8 @@ from blaze_ros.planning.endpoints import position_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik, spread_guesses
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask
 from blaze_ros.planning.ik.kernels.postures import REACHED
+from blaze_ros.planning.ik.ranking import ranked_solutions
+from blaze_ros.planning.ik.rigid_pair import followers
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.kernels.states import short_ways
 from blaze_ros.planning.problem import Goal, LinkTarget, MotionProblem, StartState
@@ -19,6 +22,8 @@ from blaze_ros.planning.result import NoPlan, Status
 LOCKED_TOLERANCE = 1e-3  # rad or m by which a goal may differ from where a held joint is
 ALTERNATIONS = 12  # between a goal's target and a path constraint
 SAME_POSTURE = 1e-3  # rad or m
+PAIRED = 6  # of each arm's best solutions, which are combined with those of the other arms
+DESCENTS = 3  # of the best solutions, which are improved along a redundant arm's self-motion
 
 
 class GoalRegion:
@@ -133,6 +138,59 @@ class GoalRegion:
 
     def _approach(self, task: PoseTask, q: Floats) -> Floats:
         return solve_ik(tuple(self._world.mechanism.chain), tuple(task), q)
+
+
+class ToolsRegion(GoalRegion):
+    """The joint positions that meet a goal with a target for each of several arms, which are solved one by one."""
+
+    def __init__(self, problem: MotionProblem, world: World, goal: Goal, called: str) -> None:
+        super().__init__(problem, world, goal, called)
+        singles = (replace(goal, target=target, other_targets=()) for target in goal.targets)
+        self._arms = [GoalRegion(problem, world, single, called) for single in singles]
+        self._chains = [world.mechanism.chain.moves[arm.task.frame] for arm in self._arms]
+
+    def guesses(self, fractions: Floats, *, near_start: bool) -> Floats:
+        """Joint positions (G, n) in which each arm is at a guess of its own."""
+        return self._combined([arm.guesses(fractions, near_start=near_start) for arm in self._arms])
+
+    def solve(self, q: Floats) -> tuple[Floats, Floats]:
+        """Combinations (S, n) of each arm's solutions from guesses q (G, n), and the errors of the worst arm."""
+        arms = zip(self._arms, self._chains, strict=True)
+        solved = [arm.solve(np.where(chain, q, self.nearest_to_start())) for arm, chain in arms]
+        errors = max((errors for _, errors in solved), key=lambda errors: errors.sum(axis=1).min())
+        if not all(len(found) for found, _ in solved):
+            return q[:0], errors
+        ranked = [self._best_first(arm, found) for arm, (found, _) in zip(self._arms, solved, strict=True)]
+        best = itertools.islice(itertools.product(*(found[:PAIRED] for found in ranked)), PAIRED**3)
+        others = zip(*(found[PAIRED:] for found in ranked), strict=False)
+        return self._combined(list(np.array([*best, *others]).swapaxes(0, 1))), errors
+
+    def are_met(self, q: Floats) -> Flags:
+        """Whether (G,) each of some solutions (G, n) meets the targets of all arms."""
+        return np.asarray(np.all([arm.are_met(q) for arm in self._arms], axis=0))
+
+    def _best_first(self, arm: GoalRegion, q: Floats) -> Floats:
+        for descents in (0, DESCENTS):
+            ranked = ranked_solutions(self._world, self._start, arm.task, q, judges_posture=True, descents=descents)
+            q = np.array([solution.q for solution in ranked])
+        return q
+
+    def _combined(self, by_arm: list[Floats]) -> Floats:
+        """Joint positions (G, n) with each arm's joints from that arm's own array (G, n)."""
+        q = by_arm[0].copy()
+        for own, chain in zip(by_arm, self._chains, strict=True):
+            q[:, chain] = own[:, chain]
+        return q
+
+
+def region_of(problem: MotionProblem, world: World, goal: Goal, called: str) -> GoalRegion:
+    """The joint positions that meet a goal. A tool that is rigidly paired with one of the goal's goes along."""
+    if problem.constraints:
+        targets = goal.targets
+        taken_along = followers(problem, [target.tool for target in targets])
+        others = tuple(targets[leader].for_tool(*tool) for leader, tool in taken_along)
+        goal = replace(goal, other_targets=goal.other_targets + others)
+    return (ToolsRegion if goal.other_targets else GoalRegion)(problem, world, goal, called)
 
 
 def short_way(world: World, start: StartState, q: Floats) -> Floats:

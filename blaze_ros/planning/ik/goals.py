@@ -11,14 +11,13 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import can_rest_at, check_goal, is_within_reach
-from blaze_ros.planning.ik.goal_region import GoalRegion, first_fractions, short_way
+from blaze_ros.planning.ik.goal_region import DESCENTS, GoalRegion, first_fractions, region_of, short_way
 from blaze_ros.planning.ik.ranking import BY_RANK, Solution, ranked_solutions
 from blaze_ros.planning.kernels.states import largest_differences
-from blaze_ros.planning.problem import Goal, LinkTarget, MotionProblem
+from blaze_ros.planning.problem import Goal, MotionProblem
 from blaze_ros.planning.result import NoPlan, Status
 
 ROUNDS = (24, 96, 192, 320)  # guesses in each, before a pose is called unreachable, or blocked
-DESCENTS = 3  # of the best solutions, which are improved along a redundant arm's self-motion
 MAX_SOLUTIONS = 6  # from one round
 LATER_ROUNDS = (48, 96)  # when a search asks for more
 MAX_FAILURES = 3  # among the best-ranked solutions of a round
@@ -71,7 +70,7 @@ class GoalFinder:
         failures = []
         for goal in goals:
             try:
-                region = GoalRegion(self._problem, self._world, goal, self._called)
+                region = region_of(self._problem, self._world, goal, self._called)
                 found += self._solve(region, ROUNDS)
                 self._open += [region] if goal.leaves_a_choice else []
             except NoPlan as failure:
@@ -117,7 +116,7 @@ class GoalFinder:
         found = []
         for goal in self._problem.goals:
             with contextlib.suppress(NoPlan):
-                region = GoalRegion(self._problem, self._world, goal, self._called)
+                region = region_of(self._problem, self._world, goal, self._called)
                 q = np.clip(guess, region.lower, region.upper)[None]
                 q = q if goal.target is None else region.solve(q)[0]
                 found += list(filter(self._passes, short_way(self._world, self._start, q)))
@@ -160,14 +159,14 @@ class GoalFinder:
             nearest = min(nearest, *map(tuple, errors.tolist()), key=sum)
             least_bad += ranked[:1]
         if not least_bad:
-            raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
+            raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal, nearest, self._called))
         best = least_bad[0] if goal.target is None else min(least_bad, key=BY_RANK)
         self._check(best.q, may_rest=True)
         return [best]
 
     def _improved(self, region: GoalRegion, solutions: list[Solution]) -> list[Solution]:
         """The best of some solutions, and of those that a redundant arm reaches from them with its link held still."""
-        if solutions[0].rank < 0:  # the arm is there
+        if solutions[0].rank < 0 or region.goal.other_targets:  # the arm is there, or each arm has been improved
             return solutions
         return self._best(self._ranked(region, self._positions(solutions), DESCENTS)) or solutions
 
@@ -222,8 +221,8 @@ class GoalFinder:
         return True
 
 
-def _describe_unreachable(target: LinkTarget | None, nearest: tuple[float, ...], called: str) -> str:
-    link = target.link if target else "the tool"
+def _describe_unreachable(goal: Goal, nearest: tuple[float, ...], called: str) -> str:
+    link = " and ".join(target.link for target in goal.targets) or "the tool"
     return (
         f"no joint positions put {link} at {called} pose; "
         f"the nearest found misses it by {1000 * nearest[0]:.2f} mm and {nearest[1]:.4f} rad"

@@ -19,6 +19,7 @@ from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.model.state_functions import LinkConstraint, ProvableConstraint, SampledStretches
+from blaze_ros.model.tool_frames import Frame
 from blaze_ros.planning.ik.kernels.pose_error import (
     ANGLE_AXES,
     AXES,
@@ -30,6 +31,7 @@ from blaze_ros.planning.ik.kernels.pose_error import (
     pose_errors,
 )
 from blaze_ros.planning.ik.pose_bounds import excess_bounds, larger_ends
+from blaze_ros.planning.ik.rigid_pair import RigidSpec
 from blaze_ros.planning.problem import LinkTarget, Problem
 
 # A goal's tolerance up to these is a client's way of saying "exactly", so the plan ends at its centre.
@@ -242,7 +244,11 @@ def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTa
     # The first two Euler angles then tilt z. Both at this bound make the whole tilt.
     each = math.acos(math.sqrt(math.cos(min(tilt, 1.57))))
     return replace(
-        target, rotation=axes, turn=target.rotation.T @ axes, angles=np.array([each, each, np.inf]), tilt=tilt
+        target,
+        rotation=axes,
+        turn=target.turn @ target.rotation.T @ axes,
+        angles=np.array([each, each, np.inf]),
+        tilt=tilt,
     )
 
 
@@ -251,26 +257,36 @@ class PathSpec:
     """Bounds on a link's orientation and position all along a motion, in the base frame.
 
     Attributes:
-        link: The link's name.
+        link: The tool centre point, if it is not the problem's own.
         rotation: The orientation (3, 3) to keep. None means the one that the link has at the start.
         tolerances: Bounds (3,) on the intrinsic XYZ angles from that orientation [rad].
         tilt: In their place, a bound on the tilt from that orientation [rad]. Turning about the vertical is free.
         region: The solid within which the link's origin stays.
+        rigid: Two tools that keep their pose to each other.
     """
 
-    link: str
+    link: Frame | None = None
     rotation: Floats | None = None
     tolerances: Floats | None = None
     tilt: float | None = None
     region: Solid | None = None
+    rigid: RigidSpec | None = None
 
-    def constraints(self, problem: Problem) -> tuple[PathConstraint, ...]:
-        """The path constraint for a problem's robot and start, or none if it bounds nothing. Raises BlazeError."""
+    def constraints(self, problem: Problem) -> tuple[LinkConstraint, ...]:
+        """The path constraints for a problem's robot and start, or none if it bounds nothing. Raises BlazeError."""
+        between_tools = (self.rigid.constraint(problem),) if self.rigid else ()
+        return (*self._on_link(problem), *between_tools)
+
+    def _on_link(self, problem: Problem) -> tuple[PathConstraint, ...]:
+        bounds_rotation = self.tolerances is not None or self.tilt is not None
+        if not bounds_rotation and self.region is None:
+            return ()
+        tool = problem.tool_frame(self.link)
         rotation = self.rotation
-        if rotation is None and (self.tolerances is not None or self.tilt is not None):
-            rotation = problem.robot.urdf.link_pose(self.link, problem.start.position)[:3, :3]
+        if rotation is None and bounds_rotation:
+            rotation = tool.pose(problem.robot.urdf, problem.start.position)[:3, :3]
         angles = np.zeros(3) if self.tolerances is None else self.tolerances
-        target = LinkTarget(self.link, position=None, rotation=rotation, region=self.region, angles=angles)
+        target = LinkTarget(tool.link, None, rotation, region=self.region, angles=angles).for_tool(*tool)
         if self.tilt is not None:
             target = upright(target, self.tilt, problem.settings.gravity)
         constraint = PathConstraint(problem.robot, [target])
@@ -278,13 +294,14 @@ class PathSpec:
 
 
 class SpeedLimit(ProvableConstraint):
-    """The path constraint that a link's origin moves no faster than `top` [m/s]."""
+    """The path constraint that the origin of a link, or of a frame on it, moves no faster than `top` [m/s]."""
 
-    def __init__(self, robot: Robot, link: str, top: float) -> None:
-        self._link = Link(robot, link)
+    def __init__(self, robot: Robot, link: str, top: float, mount: Floats | None = None) -> None:
+        tool = Frame(link, mount)
+        self._link = Link(robot, tool)
         self._top = top
         self.frame, frame_from_link = kinematic_tree_of(robot.urdf).locate_link(link)
-        self.reach = float(np.linalg.norm(frame_from_link[:3, 3]))
+        self.reach = float(np.linalg.norm((frame_from_link @ tool.offset)[:3, 3]))
         super().__init__(self._excess, name=f"speed of {link}, less {top:g}")
 
     def bounds(self, stretches: SampledStretches) -> Floats:

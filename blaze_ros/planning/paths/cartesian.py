@@ -1,5 +1,6 @@
 """Planning Cartesian paths: a link follows line segments within every limit, as far as is collision-free."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +13,20 @@ from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_WAYPOINTS, check_count
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.endpoints import check_departure, world_for
-from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame, interpolate
-from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, MAX_STEP_LENGTH, CartesianSegment, Polyline
+from blaze_ros.planning.ik.rigid_pair import followers
+from blaze_ros.planning.paths.interpolation import JointPath, interpolate
+from blaze_ros.planning.paths.segments import (
+    DEFAULT_TOLERANCE,
+    MAX_STEP_LENGTH,
+    CartesianSegment,
+    Polyline,
+    lines_together,
+)
 from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.time_scaling.uniform import standstill
@@ -49,6 +58,7 @@ class CartesianPath:
 
     They are followed as one curve within `tolerance` [m], but for real corners. A path ends where, over `step` [m], a
     joint would move by more than its entry of `jumps`, or all of them by more than `jump_factor` times their mean.
+    `other_tools` are those of other arms, each with as many waypoints of its own.
     """
 
     link: str
@@ -59,6 +69,41 @@ class CartesianPath:
     jumps: Floats | float = math.inf
     jump_factor: float = math.inf
     limits: CartesianLimits = CartesianLimits()
+    other_tools: Sequence[tuple[ToolFrame, Sequence[Floats]]] = ()
+
+    def poses(self, problem: Problem) -> list[list[Floats]]:
+        """For each tool, its pose (4, 4) at a problem's start and then its waypoints."""
+        by_tool = [(ToolFrame(self.link, self.mount), self.waypoints), *self.other_tools]
+        return [[tool.pose(problem.robot.urdf, problem.start.position), *poses] for tool, poses in by_tool]
+
+    def segments(self, problem: Problem) -> list[CartesianSegment]:
+        """The path's segments from a problem's start. Several tools stop together at each waypoint."""
+        tools = [ToolFrame(self.link, self.mount), *(tool for tool, _ in self.other_tools)]
+        poses = self.poses(problem)
+        if self.other_tools:
+            return with_followers(problem, tools, lines_together(tools, poses))
+        return with_followers(problem, tools, Polyline(poses[0]).segments(self.tolerance, self.step))
+
+    def waypoints_passed(self, problem: Problem, length: float) -> float:
+        """How many waypoints are passed at a distance [m] along the segments, plus the share of the way to the next."""
+        poses = self.poses(problem)
+        if not self.other_tools:
+            return Polyline(poses[0]).waypoints_passed(length)
+        legs = np.max([[Polyline(ends).lengths[-1] for ends in itertools.pairwise(own)] for own in poses], axis=0)
+        return float(np.interp(length, np.append(0.0, legs.cumsum()), np.arange(len(legs) + 1)))
+
+
+def with_followers(
+    problem: Problem, tools: list[ToolFrame], segments: list[CartesianSegment]
+) -> list[CartesianSegment]:
+    """The segments of some tools, with the poses of any others that a problem pairs rigidly with them."""
+    taken_along = followers(problem, tools)
+    extended = []
+    for segment in segments:
+        poses = [segment.poses, *(own for _, own in segment.other_tools)]
+        others = tuple((tool, poses[leader]) for leader, tool in taken_along)
+        extended.append(segment._replace(other_tools=segment.other_tools + others))
+    return extended
 
 
 class CartesianPathResult(NamedTuple):
@@ -82,8 +127,7 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
     check_departure(world, problem.start)
     caveats(problem.scene)
     tool = ToolFrame(line.link, line.mount)
-    polyline = Polyline([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
-    segments = polyline.segments(line.tolerance, line.step)
+    segments = line.segments(problem)
     parts = [standstill(world, start)]
     joint_paths = interpolate(world, tool, segments, start, budget, may_rescue=True)
     for segment, joint_path in zip(segments, _before_jump(segments, joint_paths, line), strict=False):
@@ -93,7 +137,7 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
             reached = JointPath(joint_path.path[:1], f"it would take over {MAX_DURATION:g} s")
         parts += [motion] if motion else []
         if reached.cause:
-            passed = polyline.waypoints_passed(segment.lengths[len(reached.path) - 1])
+            passed = line.waypoints_passed(problem, segment.lengths[len(reached.path) - 1])
             where = f"on the way to waypoint {int(passed)}, {describe_end(segment, reached)}"
             return CartesianPathResult(joined(parts), passed / len(line.waypoints), where)
     return CartesianPathResult(joined(parts), 1.0, "")
@@ -134,11 +178,13 @@ def time_safe_part(
 
 
 def _travel(world: World, segment: CartesianSegment, path: Floats, limits: CartesianLimits) -> Floats:
-    """The travel [m] to each point of a path (W,), as the Cartesian limits count it."""
-    poses = segment.poses[: len(path)]
-    positions = Link(world.robot, limits.link).positions(path) if limits.link else poses[:, :3, 3]
-    turns = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)) / math.sqrt(2)
-    steps = np.maximum(np.linalg.norm(np.diff(positions, axis=0), axis=1), limits.metres_per_radian * turns)
+    """The travel [m] to each point of a path (W,), as the Cartesian limits count it, of the quickest tool."""
+    steps = np.zeros(len(path) - 1)
+    for whole in (segment.poses, *(own for _, own in segment.other_tools)):
+        poses = whole[: len(path)]
+        positions = Link(world.robot, limits.link).positions(path) if limits.link else poses[:, :3, 3]
+        turns = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)) / math.sqrt(2)
+        steps = np.max([steps, np.linalg.norm(np.diff(positions, axis=0), axis=1), limits.metres_per_radian * turns], 0)
     return np.append(0.0, np.cumsum(steps))
 
 

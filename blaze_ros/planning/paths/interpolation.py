@@ -10,12 +10,13 @@ from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.angles import joint_difference
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import are_plainly_valid, constraint_fault, torque_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, solve_ik
-from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, pose_errors
+from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, PoseTask, pose_errors
 from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import LinkTarget
@@ -32,13 +33,6 @@ SWIVELS = (0.25, 0.5, 0.9, 1.4, 2.0, 2.8)  # rad of self-motion along a segment,
 WORTHWHILE = 0.9  # of a plain path's cost, below which a steered one is taken
 CRAMPED_COST = 4.0  # times as long, with no room at all
 MAX_CHECKED = 6  # steered paths
-
-
-class ToolFrame(NamedTuple):
-    """The frame that follows a Cartesian path: a link's name, and the frame's pose `mount` (4, 4) in that link."""
-
-    link: str
-    mount: Floats = np.eye(4)
 
 
 class JointPath(NamedTuple):
@@ -62,10 +56,9 @@ class CartesianInterpolator:
         self._start = start
         self._budget = budget
         self._lengths = segment.lengths - segment.lengths[0]
-        self._targets = as_frames(segment.poses @ invert(tool.mount))
         self._limits = world.robot.search_limits(world.limits, start)
-        task = exact_task(world.mechanism.tree, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
-        self._task = task._replace(lower=self._limits.lower, upper=self._limits.upper)
+        self._tracks = [self._track(*one) for one in ((tool, segment.poses), *segment.other_tools)]
+        task = self._task = self._tracks[0][0]
         self._movable = world.mechanism.chain.moves[task.frame] & ~world.robot.locked_joints
         data = world.collision_data
         frames = data.frames[data.pairs]
@@ -100,10 +93,8 @@ class CartesianInterpolator:
         """
         offsets = joint_difference(self._world.robot.urdf, np.where(np.isnan(goal), self._start, goal), plain.path[-1])
         path = plain.path + np.outer(self._lengths / self._lengths[-1], offsets)
-        chain = tuple(self._world.mechanism.chain)
         for step in range(1, len(path)):
-            self._aim_at(step)
-            if not solve_ik(chain, tuple(self._task), path[step : step + 1]).max() < ON_THE_PATH:
+            if not self._solve_at(step, path[step : step + 1]).all():
                 return None
         is_smooth = np.abs(np.diff(path, axis=0)).max() <= MAX_JUMP
         return JointPath(path) if is_smooth and not self._checked(JointPath(path)).cause else None
@@ -125,7 +116,6 @@ class CartesianInterpolator:
 
     def _solved(self, swivels: Floats) -> list[JointPath]:
         """The joint paths whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose, unchecked."""
-        chain = tuple(self._world.mechanism.chain)
         paths = np.tile(self._start, (len(swivels), len(self._lengths), 1))
         counts = np.full(len(swivels), len(self._lengths))
         causes = [""] * len(swivels)
@@ -139,8 +129,7 @@ class CartesianInterpolator:
                 directions[alive] = self._carried(directions[alive], before)
                 q += np.einsum("gnd,gd->gn", directions[alive], swivels[alive, step] - swivels[alive, step - 1])
                 q = q.clip(self._limits.lower, self._limits.upper)
-            self._aim_at(step)
-            is_lost = ~(solve_ik(chain, tuple(self._task), q).max(axis=1) < ON_THE_PATH)
+            is_lost = ~self._solve_at(step, q)
             is_ended = is_lost | (np.abs(q - before).max(axis=1) > MAX_JUMP)
             paths[alive, step] = q
             for index, lost in zip(alive[is_ended], is_lost[is_ended], strict=True):
@@ -154,10 +143,24 @@ class CartesianInterpolator:
             for path, count, cause in zip(paths, counts, causes, strict=True)
         ]
 
+    def _track(self, tool: ToolFrame, poses: Floats) -> tuple[PoseTask, Floats]:
+        """The inverse kinematics task of a tool's link, and that link's frame for each of the tool's poses."""
+        task = exact_task(self._world.mechanism.tree, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
+        return task._replace(lower=self._limits.lower, upper=self._limits.upper), as_frames(poses @ invert(tool.mount))
+
+    def _solve_at(self, step: int, q: Floats) -> Flags:
+        """Move joint positions q (G, n) in place to where each tool is at its pose. Returns which (G,) got there."""
+        self._aim_at(step)
+        chain = tuple(self._world.mechanism.chain)
+        are_reached = np.ones(len(q), bool)
+        for task, _ in self._tracks:
+            are_reached &= solve_ik(chain, tuple(task), q).max(axis=1) < ON_THE_PATH
+        return are_reached
+
     def _aim_at(self, step: int) -> None:
-        poses = self._task.poses
-        poses[REGION, 3] = self._targets[step, 3]
-        poses[TARGET, :3] = poses[ANGLE_AXES, :3] = self._targets[step, :3]
+        for task, targets in self._tracks:
+            task.poses[REGION, 3] = targets[step, 3]
+            task.poses[TARGET, :3] = task.poses[ANGLE_AXES, :3] = targets[step, :3]
 
     def _jacobians(self, q: Floats) -> Floats:
         _, jacobians = pose_errors(self._world.mechanism.chain, self._task, np.ascontiguousarray(q))

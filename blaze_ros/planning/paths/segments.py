@@ -12,6 +12,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM
 from blaze_ros.planning.paths.smoothing import smoothed
 
@@ -35,15 +36,18 @@ TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
 class CartesianSegment(NamedTuple):
     """A piece of a Cartesian path, from rest to rest, as closely spaced `poses` (M, 4, 4) in the base frame.
 
-    `lengths` (M,) is the distance [m] to each pose, counted from the beginning of the whole path.
+    `lengths` (M,) is the distance [m] to each pose, counted from the beginning of the whole path. `other_tools`
+    are the tools of other arms that move at the same time, each with its own M poses.
     """
 
     poses: Floats
     lengths: Floats
+    other_tools: tuple[tuple[ToolFrame, Floats], ...] = ()
 
     def reversed(self) -> "CartesianSegment":
         """The Cartesian segment in the opposite direction, with its lengths counted from its new beginning."""
-        return CartesianSegment(self.poses[::-1], self.lengths[-1] - self.lengths[::-1])
+        others = tuple((tool, poses[::-1]) for tool, poses in self.other_tools)
+        return CartesianSegment(self.poses[::-1], self.lengths[-1] - self.lengths[::-1], others)
 
 
 class Polyline:
@@ -78,6 +82,8 @@ class Polyline:
 
     def at(self, lengths: Floats) -> Floats:
         """The poses (M, 4, 4) at some distances (M,) along the path [m]."""
+        if not len(self._twists):
+            return np.tile(self._poses[0], (len(lengths), 1, 1))
         leg = np.clip(np.searchsorted(self.lengths, lengths, side="right") - 1, 0, len(self._twists) - 1)
         fractions = (lengths - self.lengths[leg]) / (self.lengths[leg + 1] - self.lengths[leg])
         twists = fractions[:, None] * self._twists[leg]
@@ -117,6 +123,28 @@ class Polyline:
         poses = _stack_poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
         poses[[0, -1]] = self._poses[[first, last]]
         return CartesianSegment(poses, lengths)
+
+
+def lines_together(tools: Sequence[ToolFrame], poses: Sequence[Sequence[Floats]]) -> list[CartesianSegment]:
+    """The straight lines of several tools through equally many poses (4, 4) each, which they reach at the same time.
+
+    There is one segment from each pose to the next, unless no tool moves. Its length is that of the longest line.
+    """
+    segments = []
+    gone = 0.0
+    for ends in itertools.pairwise(zip(*poses, strict=True)):
+        lines = [Polyline(pair) for pair in zip(*ends, strict=True)]
+        length = max(line.lengths[-1] for line in lines)
+        if (gone + length) / MAX_STEP_LENGTH > MAX_STEPS:
+            raise BlazeError(f"the path is over {MAX_STEPS:,} steps of {1000 * MAX_STEP_LENGTH:g} mm long")
+        if length:
+            fractions = np.linspace(0, 1, max(math.ceil(length / MAX_STEP_LENGTH), MIN_STEPS) + 1)
+            first, *others = (line.at(fractions * line.lengths[-1]) for line in lines)
+            segments.append(
+                CartesianSegment(first, gone + length * fractions, tuple(zip(tools[1:], others, strict=True)))
+            )
+            gone += length
+    return segments
 
 
 def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats | None = None) -> CartesianSegment:

@@ -8,10 +8,10 @@ from typing import ClassVar
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.cartesian import CartesianLimits
-from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import GripperMove, Problem, starting_at
 from blaze_ros.planning.result import Status
 from blaze_ros.planning.tasks.attachments import RestingPlaces

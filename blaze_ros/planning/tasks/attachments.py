@@ -51,6 +51,7 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Sc
         mass_uncertainty=uncertainty_of(attach.mass),
         is_mass_stated=attach.is_mass_stated,
         taken_from=place_of_taking(taken.solids, taken.taken_from),
+        subframes=taken.subframes,
     )
     others = tuple(obstacle for obstacle in scene.obstacles if obstacle is not taken)
     return replace(scene, obstacles=others, attached=(*scene.attached, item))
@@ -60,7 +61,7 @@ def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
     """A copy of a scene with the attached object `name` made an obstacle, at its pose for joint positions q (n,)."""
     item = attached_named(scene, name)
     base_from_link = urdf.link_pose(item.link, q)
-    left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids), item.taken_from)
+    left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids), item.taken_from, item.subframes)
     others = tuple(other for other in scene.attached if other is not item)
     return replace(scene, obstacles=(*scene.obstacles, left), attached=others)
 

@@ -81,6 +81,10 @@ class TaskState:
         """The task search's choices that have decided where the object of a name is, or how it is grasped."""
         return self.object_dependencies.get(name, frozenset())
 
+    def dependencies_of_frame(self, name: str) -> Choices:
+        """The task search's choices that have decided where a held object or its subframe is in the hand."""
+        return self.dependencies_of(name) | self.dependencies_of(name.rpartition("/")[0])
+
     def moved_to(self, q: Floats) -> "TaskState":
         """A copy of the task's state with the arm at rest at the joint positions q (n,)."""
         return replace(self, problem=starting_at(self.problem, q))

@@ -8,7 +8,23 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.scene.masses import Mass
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
-from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, Grip, Pick, Place, Step, Task, Wait
+from blaze_ros.model.tool_frames import Frame
+from blaze_ros.planning.problem import Goal
+from blaze_ros.planning.tasks.steps import (
+    ArmStep,
+    Attach,
+    Attachment,
+    CartesianStep,
+    Detach,
+    Grip,
+    Line,
+    Move,
+    Pick,
+    Place,
+    Step,
+    Task,
+    Wait,
+)
 
 AnyAttachment = TypeVar("AnyAttachment", bound=Attachment)
 
@@ -29,10 +45,23 @@ def completed(task: Task, masses: Mapping[str, Mass]) -> Task:
         try:
             if getattr(step, "blend", 0) and not isinstance(following, ArmStep):
                 raise BlazeError("blend: no motion follows that it could blend into")
+            for name in _frames_named(step, task.tool):
+                objects.check_frame(name)
             steps[number] = objects.after(step, neighbours=_neighbours(steps, number))
         except BlazeError as error:
             raise BlazeError(task.named(number, error)) from None
     return replace(task, steps=tuple(steps))
+
+
+def _frames_named(step: Step, tool: Frame | None) -> list[str]:
+    """The names of the tool centre points that a step moves or constrains. `tool` is the task's own."""
+    frames: list[Frame | None] = []
+    if isinstance(step, Line) and isinstance(step.poses, Mapping):
+        frames += step.poses
+    elif isinstance(step, CartesianStep):
+        frames.append(step.link or tool)
+    targets = step.goal.targets if isinstance(step, Move) and isinstance(step.goal, Goal) else ()
+    return [frame.name for frame in frames if frame] + [target.link for target in targets]
 
 
 def _neighbours(steps: list[Step], number: int) -> list[Step | None]:
@@ -76,6 +105,12 @@ class _Objects:
         elif isinstance(step, Grip):
             return replace(step, around=next((one.name for one in neighbours if isinstance(one, Attach)), None))
         return step
+
+    def check_frame(self, name: str) -> None:
+        """Raise BlazeError if the frame of a name is on an object that the robot does not hold at this point."""
+        owner = name if name in self._standing or name in self._held else name.rpartition("/")[0]
+        if owner in self._standing:
+            raise BlazeError(f"no joint moves '{name}', since the robot does not hold '{owner}' then")
 
     def _take(self, attach: AnyAttachment) -> AnyAttachment:
         name = attach.name

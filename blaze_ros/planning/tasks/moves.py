@@ -13,15 +13,15 @@ from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.shapes import Primitive
 from blaze_ros.model.state_functions import ProvableConstraint
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, time_safe_part
-from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame, interpolate
+from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, interpolate
 from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem, scaled_limits
 from blaze_ros.planning.result import NoPlan, Status
@@ -60,6 +60,8 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
     link = _posed_link(asked)
     references = [] if isinstance(step.goal, Goal) else reference_links(step.goal)
     also = context.goal_dependencies(asked).union(*map(context.state.dependencies_of_pose, references))
+    if isinstance(step.goal, Goal):  # a frame on a held object is where its grasp has put it
+        also = also.union(*(context.state.dependencies_of_frame(target.link) for target in step.goal.targets))
     goal = context.state.chosen_by(context.number, _chosen_joints(context.state, asked), posed_link=link, also=also)
     at_start = context.resting_at(context.state.q)
     released = context.released_next
@@ -256,7 +258,13 @@ def _check_whole(segment: CartesianSegment, path: JointPath) -> None:
 def _posed_link(problem: MotionProblem) -> str | None:
     """The link whose whole pose a problem's only goal prescribes, if there is one."""
     target = problem.goals[0].target
-    if len(problem.goals) > 1 or target is None or target.position is None or target.rotation is None:
+    if (
+        len(problem.goals) > 1
+        or problem.goals[0].other_targets
+        or target is None
+        or target.position is None
+        or target.rotation is None
+    ):
         return None
     region = target.region.shape if target.region else None
     extents = region.half_extents if isinstance(region, Primitive) else ()
@@ -270,10 +278,10 @@ def _chosen_joints(state: TaskState, problem: MotionProblem) -> JointNames:
     chosen = frozenset(itertools.compress(names, ~problem.robot.locked_joints))
     for goal in problem.goals:
         named = frozenset(itertools.compress(names, np.isfinite(goal.joints) & (goal.joints != start)))
-        chosen &= named | state.chain_of(goal.target.link) if goal.target else named
+        chosen &= named.union(*(state.chain_of(target.link) for target in goal.targets))
     return chosen
 
 
 def _tool_of(problem: MotionProblem) -> ToolFrame:
     target = problem.goals[0].target
-    return ToolFrame(target.link, make_pose(target.offset.tolist())) if target else ToolFrame(problem.robot.tool_link)
+    return target.tool if target else ToolFrame(problem.robot.tool_link)

@@ -10,9 +10,9 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.scene.voxel_map import MAP
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.goals import GoalFinder
-from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import Goal, LinkTarget
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves

@@ -9,9 +9,9 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.solution_check import NEAR, check_safety, unfinished

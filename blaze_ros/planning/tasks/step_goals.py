@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.problem import Goal, Problem
@@ -23,23 +26,27 @@ def missed_goal(step: ArmStep, begin: Problem | None, end: Problem, motions: Seq
     """
     q = end.start.position
     if isinstance(step, Move) and isinstance(step.goal, Goal):
-        miss = goal_misses(world_for(end), step.goal, q[None]).item()
+        miss = goal_misses(world_for(end), step.goal.anchored(end.robot.urdf, end.scene), q[None]).item()
         return f"the arm ends {miss:.3g} from the goal" if miss > NEAR else None
     if begin is None or not isinstance(step, Line | Arc):
         return None
     _, tool, segments, _ = lay_out(step, begin)
     if not segments:
         return None
-    urdf = end.robot.urdf
-    if not motions or np.abs(urdf.link_pose(tool.link, q) - segments[-1].poses[-1]).max() > OFF_PATH:
+    tools = [tool, *(other for other, _ in segments[0].other_tools)]
+    by_segment = [[segment.poses, *(poses for _, poses in segment.other_tools)] for segment in segments]
+    paths = zip(tools, map(np.concatenate, zip(*by_segment, strict=True)), strict=True)
+    return next(filter(None, (_missed_path(end.robot.urdf, *path, q, motions) for path in paths)), None)
+
+
+def _missed_path(urdf: Urdf, tool: ToolFrame, poses: Floats, end: Floats, motions: Sequence[Trajectory]) -> str | None:
+    """Check that some motions take a tool through its poses (M, 4, 4), to the joint positions `end` (n,)."""
+    if not motions or np.abs(tool.pose(urdf, end) - poses[-1]).max() > OFF_PATH:
         return f"{tool.link} does not end where its path does"
     motion = joined(motions)
-    passed = np.array(
-        [urdf.link_pose(tool.link, row)[:3, 3] for row in motion.sample(np.linspace(0, motion.duration, SAMPLES))[0]]
-    )
+    passed = np.array([tool.pose(urdf, q)[:3, 3] for q in motion.sample(np.linspace(0, motion.duration, SAMPLES))[0]])
     between_samples = np.linalg.norm(np.diff(passed, axis=0), axis=1).max() / 2
-    points = (pose[:3, 3] for segment in segments for pose in segment.poses)
-    miss = max(float(np.linalg.norm(passed - point, axis=1).min()) for point in points)
+    miss = max(float(np.linalg.norm(passed - point, axis=1).min()) for point in poses[:, :3, 3])
     return f"{tool.link} misses its path by {1000 * miss:.0f} mm" if miss > OFF_PATH + between_samples else None
 
 

@@ -1,16 +1,17 @@
 """A task, and a dataclass for each kind of step. Fields have the names of a problem file's keys."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.masses import Mass, middle_of
+from blaze_ros.model.tool_frames import Frame, ToolFrame
 from blaze_ros.planning.ik.targets import PathSpec
 from blaze_ros.planning.motion_request import MotionRequest
 from blaze_ros.planning.paths.cartesian import CartesianLimits
-from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.paths.relative import ArcShape, PartialPose
 from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE
 from blaze_ros.planning.problem import Goal, Problem, scaled_limits
@@ -45,7 +46,7 @@ class Move(ArmStep):
 
     goal: Goal | MotionRequest
     _: KW_ONLY
-    link: str | None = None
+    link: Frame | None = None
     blend: float = 0.0
     straight: bool = False
     limits: CartesianLimits = field(default_factory=CartesianLimits)
@@ -56,13 +57,13 @@ class CartesianStep(ArmStep):
     """The base of a task's steps that take a link along a given path.
 
     Attributes:
-        link: The link's name, if it is not the tool.
+        link: The tool centre point, if it is not the task's own.
         frame: What the path is given in: "base", "offset" or "tool".
         speed: The link's top speed [m/s].
         blend: The radius [m] within which the arm may round the corner into the next step, instead of stopping.
     """
 
-    link: str | None = None
+    link: Frame | None = None
     frame: str = "base"
     speed: float = math.inf
     blend: float = 0.0
@@ -70,9 +71,12 @@ class CartesianStep(ArmStep):
 
 @dataclass(frozen=True, eq=False)
 class Line(CartesianStep):
-    """A task's step that takes a link in straight lines through `poses`, which it may miss by a `tolerance` [m]."""
+    """A task's step that takes a link in straight lines through `poses`, which it may miss by a `tolerance` [m].
 
-    poses: tuple[PartialPose, ...]
+    With poses for each of several tools, those move at the same time, and stop together at each pose.
+    """
+
+    poses: tuple[PartialPose, ...] | Mapping[Frame, tuple[PartialPose, ...]]
     _: KW_ONLY
     tolerance: float = DEFAULT_TOLERANCE
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.cartesian import CartesianLimits
-from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame
+from blaze_ros.planning.paths.interpolation import JointPath
 from blaze_ros.planning.paths.segments import MAX_STEP_LENGTH, CartesianSegment, Polyline
 from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.tasks import moves

@@ -19,12 +19,13 @@ from blaze_ros.planning.time_scaling.kernels.gap_speeds import TrackingMargins, 
 from blaze_ros.planning.time_scaling.kernels.profile import SampledPath
 from blaze_ros.planning.time_scaling.kernels.timing import HELD_SPANS, TimingLimits, quickest_timing
 from blaze_ros.planning.time_scaling.kernels.torques import probing_states, torque_fractions
-from blaze_ros.planning.time_scaling.uniform import trajectory_of
+from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed, trajectory_of
 
 # The fraction of each limit that the samples may use. Between them, a motion needs a little more.
 FIRST_USE = {"velocity": 0.999, "acceleration": 0.995, "jerk": 0.97, "torque": 0.99, "commanded torque": 0.99}
 FURTHER_RESERVE = 0.997  # on a use that has been lowered by what its limit was exceeded by
 MAX_TIMINGS = 8  # of one path
+EVEN_RESERVES = (1.0, 1.05)  # on the slowdown that the rate limits need; the second is for the torques
 QUICK_STRIDE = 3.0  # of the first survey, which may miss a thin obstacle
 CAREFUL_STRIDE = 1.0
 FINE_STRIDE = 0.3
@@ -110,13 +111,38 @@ class TimeScaling:
 
     def certified(self, check_budget: Callable[[], None]) -> tuple[Trajectory, Measures | Fault] | None:
         """The timed path, with its measures or with a fault that no timing mends. None if no timing is found."""
-        for _ in range(MAX_TIMINGS):
+        excesses: dict[FaultKind, float] = {}
+        for attempt in range(1, MAX_TIMINGS + 1):
             if not (points := self._points()):
                 return None
             trajectory = trajectory_of(self.world, *points)
             verdict = certify(self.world, trajectory, check_budget)
+            if isinstance(verdict, Fault) and verdict.kind in _LIMIT_NAMES:
+                # A peak between the samples does not yield to a lower limit at the samples.
+                excess = abs(verdict.value / verdict.limit)
+                is_stuck = excess >= excesses.get(verdict.kind, math.inf) or attempt == MAX_TIMINGS
+                excesses[verdict.kind] = excess
+                if is_stuck and (slower := self._slowed_evenly(trajectory, check_budget)):
+                    return slower
             if isinstance(verdict, Measures) or not self._mend(verdict):
                 return trajectory, verdict
+        return None
+
+    def _slowed_evenly(
+        self, trajectory: Trajectory, check_budget: Callable[[], None]
+    ) -> tuple[Trajectory, Measures] | None:
+        """A timing that is slowed as a whole until it keeps the limits, or None if its ends or its torques forbid."""
+        if any(self.held):
+            return None
+        for reserve in EVEN_RESERVES:
+            factor = reserve * needed_slowdown(trajectory, self.world.limits)
+            slow = slowed(trajectory, factor)
+            slow = trajectory_of(
+                self.world, slow.times, np.array([slow.positions, slow.velocities, slow.accelerations])
+            )
+            if isinstance(verdict := certify(self.world, slow, check_budget), Measures):
+                self.sample_times *= factor
+                return slow, verdict
         return None
 
     def _points(self) -> tuple[Floats, Floats] | None:

@@ -14,6 +14,7 @@ from trajectory_msgs.msg import JointTrajectory
 from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.received_description import read_description
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
@@ -133,7 +134,9 @@ def request_for(problem: MotionProblem) -> MotionPlanRequest:
         base_from_link = np.eye(4)
         base_from_link[:3, :3] = goal.target.rotation
         base_from_link[:3, 3] = goal.target.position
-        constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(base_from_link))
+        constraints = pose_goal(
+            goal.target.link, robot.urdf.base_link, pose_message(base_from_link @ invert(goal.target.tool.mount))
+        )
     return _request(robot.arm.name, constraints, problem.settings.time_budget, planner_id=problem.cost)
 
 

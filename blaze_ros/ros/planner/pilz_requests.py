@@ -8,10 +8,10 @@ from moveit_msgs.msg import Constraints, MotionPlanRequest
 
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.parameters.names import PILZ, PIPELINE
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.paths.cartesian import CartesianLimits
-from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.tasks.steps import Grip, Move, PathToGoal, Step, single_step_task
 from blaze_ros.ros.convert.constraints import header_anchor, is_empty
