@@ -59,7 +59,7 @@ class MotionCommands(ABC):
         """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked.
 
         Args:
-            speed: The top speed [m/s] of `link`, by default the tool.
+            speed: The top speed [m/s] of `link`. By default it is that of the tool and of all that the goals place.
             scale: The fraction of the arm's velocity and acceleration limits that the motion may use.
             terms: Costs and constraints of your own.
         """
@@ -68,9 +68,9 @@ class MotionCommands(ABC):
         tool = self.planner.tool
 
         def problem_from(q: Floats) -> Problem:
-            frame = tool if link is None else self.planner.frame(link)
-            motion = replace(self.planner.problem(q, *goals, link=frame), tool=tool)
+            motion = self.planner.problem_for(tool, q, goals, link)
             problem = vary(motion, path=path, cost=self._parameters.keys.cost)
+            frame = None if link is None else self.planner.frame(link)
             return with_terms(_slowed(problem, frame, speed, scale), own_terms)
 
         with runtime.request() as request:
@@ -139,7 +139,7 @@ class MotionCommands(ABC):
             return executor.grips
 
     def _task(self, steps: Sequence[steps.StepLike], tool: Frame, q: Floats) -> Problem:
-        problem = replace(self.planner.problem(q), tool=tool)
+        problem = self.planner.problem_for(tool, q, (), None)
         return vary(problem, scene=self.scene, task=steps, cost=self._parameters.keys.cost)
 
 
@@ -148,12 +148,13 @@ def _listed(terms: Terms) -> Terms:
     return list(terms) if isinstance(terms, Iterable) else terms
 
 
-def _slowed(problem: Problem, link: Frame, speed: float | None, scale: float) -> Problem:
+def _slowed(problem: Problem, link: Frame | None, speed: float | None, scale: float) -> Problem:
     problem = ArmStep(scale=schema.validate(schema.number(MIN_SCALE, 1), scale, ["scale"])).constrain(problem)
     if speed is None:
         return problem
     top = schema.validate(schema.number(MIN_SCALE), speed, ["speed"])
     goals = problem.goals if isinstance(problem, MotionProblem) else ()
-    tools = [target.tool for goal in goals if goal.other_targets for target in goal.targets]
-    limits = (SpeedLimit(problem.robot, tool.link, top, tool.mount) for tool in tools or [problem.tool_frame(link)])
+    placed = [] if link else [target.tool for goal in goals for target in goal.targets]
+    tools = {(tool.link, tool.mount.tobytes()): tool for tool in (problem.tool_frame(link), *placed)}
+    limits = (SpeedLimit(problem.robot, tool.link, top, tool.mount) for tool in tools.values())
     return replace(problem, constraints=(*problem.constraints, *limits))

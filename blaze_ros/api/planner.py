@@ -42,7 +42,7 @@ from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.validity import check_validity, nearest_pair
-from blaze_ros.problem_files.frame_keys import frame_schema
+from blaze_ros.problem_files.frame_keys import frame_schema, is_by_tool
 from blaze_ros.problem_files.goal_keys import check_goals, goal_in, start_schema
 from blaze_ros.problem_files.path_keys import with_path
 from blaze_ros.problem_files.step_keys import check_step
@@ -126,11 +126,19 @@ class Planner:
         A goal is joint positions, a named pose, or a pose (4, 4) in the base frame of `link`, by default the tool.
         A map from tools to poses gives a pose to each arm.
         """
+        return self.problem_for(self.tool, start, goals, link)
+
+    def problem_for(
+        self, tool: Frame, start: Joints, goals: Sequence[GoalLike], link: FrameLike | None
+    ) -> MotionProblem:
+        """As `problem`, with a given default `tool`, for a command that was queued before the planner's changed."""
         snapshot = self.scene.monitor.newest.snapshot(self.robot)
         robot = snapshot.robot
         state = schema.validate(start_schema(robot), start, ["start"])
-        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings, tool=self.tool)
-        frame = self.frame(link)
+        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings, tool=tool)
+        if link is not None and any(is_by_tool(goal, robot, problem.scene) for goal in goals):
+            raise BlazeError("link: a goal with a pose for each tool takes none")
+        frame = None if link is None else self.frame(link)
         if len(goals) == 1:
             return problem.towards(schema.validate(goal_in(problem, frame), goals[0], ["goal"]))
         return problem.towards(*check_goals(goals, problem, frame)) if goals else problem.towards()

@@ -148,6 +148,8 @@ def test_each_tool_gets_its_pose(dual):
     left, right = (along(planner, link, line)[:, :3, 3] for link in goals)
     shares = (left[:, 2] - left[0, 2]) / 0.1
     assert right - right[0] == pytest.approx(np.outer(shares, (0, -0.1, -0.1)), abs=1e-4)
+    with pytest.raises(BlazeError, match="takes none"):
+        planner.plan(start, goals, link=LEFT)
     with pytest.raises(BlazeError, match="an arm of its own"):
         planner.plan(start, {LEFT: goals[LEFT], "left_forearm_link": goals[RIGHT]})
 
@@ -196,3 +198,14 @@ def test_a_jerk_peak_between_samples_does_not_end_a_line(height):
     assert line.fraction == 1
     assert line.trajectory.duration < 1.25
     assert planner.certify(line.trajectory)
+
+
+def test_an_arm_moves_two_tools_below_a_speed():
+    with blaze_ros.Arm("sim", "gen3_dual", real_time=False) as arm:
+        before = arm.state
+        shifts = {LEFT: pose((0, 0, 0.01)), RIGHT: pose((0, 0, 0.06))}
+        goals = {link: shift @ poses_of(arm.planner, link, before.joints)[0] for link, shift in shifts.items()}
+        arm.move(goals, speed=0.1)
+        assert arm.state.time - before.time > 0.6
+        for link, goal in goals.items():
+            assert poses_of(arm.planner, link, arm.state.joints)[0] == pytest.approx(goal, abs=3e-3)

@@ -64,13 +64,15 @@ class EditedProblem:
             carrying = robot.urdf.joints_before(self.link)
             given = zip(robot.joint_names, goal.joints.tolist(), strict=True)
             others = {joint: position for joint, position in given if joint not in carrying and np.isfinite(position)}
-            return self._with(goal={"pose": placed} | ({"joints": others} if others else {}))
+            linked = placed | ({"link": self.link} if self.problem.tool else {})
+            return self._with(goal={"pose": linked} | ({"joints": others} if others else {}))
         if goal.target.position is None:
             del placed["position"]
         if goal.target.rotation is None:
             del placed["orientation"]
         written = _plain_keys(self.document["goal"])
-        return self._with(goal=written | {"pose": _without_pose(written.get("pose")) | placed})
+        key = "pose" if "pose" in written else next(iter(written))  # or else the first of several tools
+        return self._with(goal=written | {key: _without_pose(written.get(key)) | placed})
 
     def with_obstacle_at(self, index: int, pose: Floats) -> "EditedProblem":
         """A copy of the problem with the obstacle at `index` moved to a pose (4, 4) in the base frame."""

@@ -41,6 +41,7 @@ def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Fl
     pose = problem.robot.urdf.link_pose(link, np.where(np.isnan(goal.joints), near, goal.joints))
     if goal.target is None:
         return pose
+    pose = pose @ goal.target.tool.mount
     return pose_from(goal.target.rotation, goal.target.position, base=pose_from(position=pose[:3, 3]))
 
 
