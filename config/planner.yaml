@@ -44,6 +44,9 @@
     # The norm of a joint error that is still covered at rest [rad]. No more than tracking_error counts.
     tracking_floor: 0.002
 
+    # How early or late the arm may be on a motion that is proved clear of moving obstacles [s].
+    max_lag: 0.08
+
     # How long to search, unless a request brings its own time [s].
     time_budget: 5.0
 
@@ -62,6 +65,9 @@
 
     # How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.
     max_unchecked_time: 0.2
+
+    # How long a motion may be held up by an object that may go anywhere, such as a person [s].
+    max_wait: 60.0
 
     # Whether to act as if every move_action goal set replan; pymoveit2 cannot.
     replan: false
@@ -106,6 +112,10 @@
     # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. It is a
     # number or an interval [least, greatest]. Our own controller weighs any other.
     # object_masses: {cup: 0.3, bottle: [0.1, 0.6]}
+
+    # By an object's id, in which * stands for any text: the max_speed [m/s] at which it may go anywhere, or its
+    # deviation [m] from the motion that collision_object_motion gives it.
+    # moving_objects: {person: {max_speed: 1.6}, parcel: {deviation: 0.02}}
 
     # Whether to plan round what the wrist's depth camera sees, on the topics of Kinova's vision driver.
     camera: false

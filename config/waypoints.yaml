@@ -3,6 +3,7 @@
   ros__parameters:
     replan_in_motion: false
     tracking_error: 0.04
+    max_lag: 0.8
     path_tolerance: 0.04
     duration_allowance: 4.5
     max_state_age: 0.15

@@ -126,6 +126,8 @@ class Arm(MotionCommands):
         if keys.all_cameras:
             remedy = ", and set use_sensors_3d to false" if model.moveit and model.moveit.sensors else ""
             raise BlazeError("cameras: only the node subscribes to them; use scene.map.add_camera" + remedy)
+        if keys.moving_objects:
+            raise BlazeError("moving_objects: only the node takes it; give scene.add a max_speed or a deviation")
         if keys.octomap_frame:
             raise BlazeError("octomap_frame: only the node follows /tf; use scene.map.set_base_pose")
         self._stepped_clock = SteppedClock(Scheduler()) if is_stepped else None

@@ -40,6 +40,7 @@ from blaze_ros.planning.tasks.actions import TaskResult, first_position
 from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.tasks.waits import with_waits
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.validity import check_validity, nearest_pair
 from blaze_ros.problem_files.frame_keys import frame_schema, is_by_tool
@@ -135,7 +136,9 @@ class Planner:
         snapshot = self.scene.monitor.newest.snapshot(self.robot)
         robot = snapshot.robot
         state = schema.validate(start_schema(robot), start, ["start"])
-        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings, tool=tool)
+        problem = Problem(
+            robot=robot, start=state, scene=snapshot.scene, settings=self._settings, tool=tool, start_time=snapshot.time
+        )
         if link is not None and any(is_by_tool(goal, robot, problem.scene) for goal in goals):
             raise BlazeError("link: a goal with a pose for each tool takes none")
         frame = None if link is None else self.frame(link)
@@ -242,8 +245,9 @@ class Planner:
             return self._check_task(joints)
         problem = self.problem(joints)
         q = problem.start.position
-        fault = check_validity(World(problem.robot, problem.scene, problem.settings), q).fault
-        distance, names = nearest_pair(World(problem.robot, problem.scene, problem.settings, self_collision=False), q)
+        scene = problem.scene.at(problem.start_time)
+        fault = check_validity(World(problem.robot, scene, problem.settings), q).fault
+        distance, names = nearest_pair(World(problem.robot, scene, problem.settings, self_collision=False), q)
         return Verdict(not fault, fault or "", distance=distance, nearest=names)
 
     def certify(self, trajectory: Trajectory) -> Verdict:
@@ -252,7 +256,7 @@ class Planner:
         if cause := unfinished(trajectory) or self.scene.streams.silence():
             return Verdict(False, cause)
         problem = starting_at(self.problem(self.robot.default_configuration()), trajectory.positions[0])
-        verdict = check_safety(world_for(problem), trajectory)
+        verdict = check_safety(world_for(problem), trajectory, problem.start_time)
         return Verdict(False, str(verdict)) if isinstance(verdict, Fault) else Verdict(True, measures=verdict)
 
     def trajectory(
@@ -276,7 +280,8 @@ class Planner:
         start = starting_at(problem, first_position(task.actions[0])) if task.actions else problem
         try:
             validate_task(start, task.actions, threading.Event(), self.scene.monitor.newest.state.masses)
-        except Refusal as refusal:
+            with_waits(start, task.actions, may_wait=False)
+        except (Refusal, NoPlan) as refusal:
             return Verdict(False, str(refusal))
         return Verdict(True)
 

@@ -48,7 +48,7 @@ def vary(
         raise BlazeError("a problem has a goal, or goals, or a task")
     if scene is not None:
         snapshot = scene.monitor.newest.snapshot(problem.robot)
-        problem = replace(problem, robot=snapshot.robot, scene=snapshot.scene)
+        problem = replace(problem, robot=snapshot.robot, scene=snapshot.scene, start_time=snapshot.time)
     robot = problem.robot
     if settings is not None:
         problem = replace(problem, settings=changed_settings(problem.settings, robot, settings))

@@ -4,8 +4,10 @@ import itertools
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +24,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.masses import Mass, MassLike, check_mass
+from blaze_ros.model.scene.motion import MAX_PATH_POINTS
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene, link_locator
 from blaze_ros.model.scene.scene import AllowedCollisions, matches
@@ -35,6 +38,7 @@ from blaze_ros.planning.tasks.checking import with_mass
 from blaze_ros.problem_files.frame_keys import check_subframes
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
+from blaze_ros.problem_files.scene_keys import MotionKeys
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 from blaze_ros.problem_files.step_keys import check_step, poses_schema
 from blaze_ros.runtime.cameras import CameraStreams
@@ -56,8 +60,9 @@ class Scene:
         self._object_masses = object_masses or {}
         self._robot = robot
         self.measured_joints: Callable[[], Floats] | None = None  # an `Arm` sets it
+        now = clock.now if clock else float  # without an arm, every plan begins at the same instant
         clock = clock or Clock()
-        self.monitor = SceneMonitor(robot, clock)
+        self.monitor = SceneMonitor(robot, clock, now)
         self.streams = CameraStreams(self.monitor, clock)
         self.map = Map(self.streams)
 
@@ -85,7 +90,7 @@ class Scene:
         state = self.monitor.newest.state
         owner = name if name in state.objects or name in state.held else str(name).rpartition("/")[0] or name
         held = state.held.get(owner)
-        frames = frames_of(held.attached if held else self._standing(owner).obstacle)
+        frames = frames_of(held.attached if held else self._standing(owner).at(self.monitor.now()).obstacle)
         pose = frames[schema.validate(schema.one_of(frames, "subframe"), name)].copy()
         if held is None:
             return pose
@@ -109,12 +114,24 @@ class Scene:
         scale: ArrayLike | None = None,
         subframes: Mapping[str, ArrayLike] | None = None,
         mass: MassLike | None = None,
+        velocity: ArrayLike | None = None,
+        path: Sequence[tuple[float, ArrayLike]] | None = None,
+        deviation: float | None = None,
+        max_speed: float | None = None,
+        age: float = 0.0,
     ) -> None:
         """Add an object of one shape at a pose (4, 4) or a position (3,). It replaces an object of the same name.
 
         A `cylinder` and a `cone` are a radius and a height [m], and a `mesh` is a file, or vertices and faces.
         Its `mass` [kg], a number or an interval (least, greatest), counts once it is held.
         `subframes` are named poses (4, 4) or positions (3,) in the object's frame.
+
+        Args:
+            velocity: The velocity (3,) [m/s] at which it moves, after its path if it has one.
+            path: Its later positions, as pairs of seconds and a position (3,) [m].
+            deviation: How far it may be from where those put it [m].
+            max_speed: In place of those, the speed [m/s] at which it may go anywhere.
+            age: How many seconds ago a moving object had its pose.
         """
         keys = without_none(
             box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
@@ -122,6 +139,11 @@ class Scene:
         with self._editing(name) as state:
             frames = schema.validate(check_subframes, {} if subframes is None else subframes, ["subframes"])
             self._put(state, name, _solid(keys, mesh), checked_pose(pose), mass, subframes=frames)
+            moves = without_none(velocity=velocity, path=_path_keys(path), deviation=deviation, max_speed=max_speed)
+            body = state.objects[name]
+            stamp = state.stamp_of(schema.validate(schema.FINITE, age, ["age"]))
+            if motion := schema.validate(schema_of(MotionKeys), moves).motion(body.pose[:3, 3], stamp):
+                state.add(replace(body, motion=motion))
 
     def add_from_points(
         self,
@@ -167,13 +189,14 @@ class Scene:
             self._put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
         return own
 
-    def move(self, name: str, pose: ArrayLike) -> None:
-        """Give an object a new pose (4, 4), or a new position alone."""
+    def move(self, name: str, pose: ArrayLike, *, age: float = 0.0) -> None:
+        """Give an object a new pose (4, 4), or a new position alone. One that moves had it `age` seconds ago."""
         with self._editing(name) as state:
             new = checked_pose(pose)
             if np.ndim(pose) == 1:
                 new[:3, :3] = self._standing(name).obstacle.solids[0].pose[:3, :3]
-            state.move(name, new @ invert(self._standing(name).solids[0].pose))
+            seconds = schema.validate(schema.FINITE, age, ["age"])
+            state.move(name, new @ invert(self._standing(name).solids[0].pose), age=seconds)
 
     def remove(self, name: str) -> None:
         """Remove the collision object of this `name` from the planning scene."""
@@ -278,6 +301,17 @@ class Scene:
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
         return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
+
+
+def _path_keys(path: Any) -> object:
+    """A path of pairs as a problem file has it. Anything else is left for the validator to refuse."""
+    if not isinstance(path, Sequence) or len(path) > MAX_PATH_POINTS:
+        return path
+    return [dict(zip(("time", "position"), one, strict=False)) if _is_pair(one) else one for one in path]
+
+
+def _is_pair(entry: object) -> bool:
+    return isinstance(entry, Sequence) and len(entry) == 2
 
 
 def _round(size: tuple[float, float] | None) -> object:

@@ -33,6 +33,8 @@ class Violation(FaultKind):
     CONTACT = "{pair[0]} touches {pair[1]}{depth}"
     CLEARANCE = "{pair[0]} is {apart:.1f} mm from {pair[1]}, {where} the clearance of {wanted:g} mm"
     FLOOR = CLEARANCE + " that covers tracking_floor"
+    MOVING_OBSTACLE = "{pair[0]} would meet the moving {pair[1]}"
+    WITHIN_REACH = "{pair[1]} could reach {pair[0]} before that rests"
 
     MISSES_START = "it misses the start's {detail} by {value:.3g}"
     MISSES_VIA = "none of its later points is at {detail}"
@@ -58,7 +60,9 @@ class Violation(FaultKind):
         )
 
 
-COLLISIONS = frozenset({Violation.CONTACT, Violation.CLEARANCE, Violation.FLOOR})
+COLLISIONS = frozenset(
+    {Violation.CONTACT, Violation.CLEARANCE, Violation.FLOOR, Violation.MOVING_OBSTACLE, Violation.WITHIN_REACH}
+)
 CONSTRAINTS = frozenset({Violation.CONSTRAINT, Violation.PATH_CONSTRAINT})
 # By the names that the limits have in `Measures.limit_use`, in the order that the kernels have them in.
 LIMITS = {

@@ -9,7 +9,7 @@ import numpy as np
 from blaze_ros.collision.blocks import SolidGroup
 from blaze_ros.collision.bodies import Body
 from blaze_ros.collision.enclosures import Enclosure
-from blaze_ros.collision.kernels.distances import GROUP, MESH, TREE, CollisionData
+from blaze_ros.collision.kernels.distances import CONTENT, GROUP, MESH, SKIP, TREE, CollisionData
 from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pairs import GroupRules, PackedBodies, collision_pairs, packed_bodies
 from blaze_ros.collision.pooling import BlockUse, blocks_of
@@ -85,6 +85,14 @@ class GeometryModel:
     def has_meshes(self) -> bool:
         """Whether any obstacle is a mesh or a cone, which a body could be inside without touching it."""
         return bool(self._meshes)
+
+    def members_of(self, group: int) -> list[int]:
+        """The solids in a group, all by their numbers among the geometries."""
+        data = self.collision_data
+        root = data.roots[group]
+        nodes = np.arange(root, data.box_links[root, SKIP])
+        leaves = nodes[data.box_links[nodes, SKIP] == nodes + 1]
+        return sorted(set(data.box_links[leaves, CONTENT].tolist()))
 
     def enclosed_bodies(self, frames: Floats) -> Iterator[tuple[int, int, int]]:
         """The moving bodies whose centre is inside a closed mesh, in any of K configurations.

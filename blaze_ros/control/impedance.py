@@ -16,6 +16,7 @@ STEP_LIFETIME = 0.1  # s for which a step lets the arm move
 RESUMING_TIME = 0.25  # s more, for which the arm waits for a late step
 SPEED_RESPONSE = 0.04  # s in which a speed settles at its bound
 MAX_PROJECTIONS = 6
+MAX_RADIUS = 0.06  # rad of a capsule
 MAX_TRACKING_ROOM = 0.01  # rad of a capsule's radius that are kept for the arm's distance from its set point
 
 

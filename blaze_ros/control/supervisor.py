@@ -13,7 +13,7 @@ from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import ControlFault, with_cause
 from blaze_ros.control.guarded_move import GuardedContact
 from blaze_ros.control.impedance import ImpedanceReference, ImpedanceStep
-from blaze_ros.control.path_follower import PathFollower, ReferencePath
+from blaze_ros.control.path_follower import PathFollower, ReferencePath, RestDeadline
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
 from blaze_ros.control.trajectory_command import POSITION, EndReason, TrajectoryCommand
@@ -144,6 +144,11 @@ class Supervisor:
                 return None
             source = ImpedanceReference(self._plant, step, self.reference, self.detector.beyond_deadband)
         return source if source.take(step) else None
+
+    def set_deadline(self, deadline: RestDeadline) -> None:
+        """Slow the running trajectory along its path, so that the arm rests by a `deadline`."""
+        if self.commands.running and isinstance(self.source, PathFollower):
+            self.source.deadline = deadline
 
     def park(self, fault: Fault) -> None:
         """Latch a fault and give up torque control, so that the arm's own servo must stop and hold it."""
@@ -283,7 +288,9 @@ class Supervisor:
         tolerances = command.tolerances
         if not self.source.at_rest:
             fault = self._checks.check_path_tolerance(errors, tolerances.path)
-            fault = fault or self._checks.check_tracking_bound(errors, self.reference.velocity, tolerances.certified)
+            is_slowed = isinstance(self.source, PathFollower) and self.source.time_scale < 1
+            planned = command.path.at(self.source.progress).velocity if is_slowed else self.reference.velocity
+            fault = fault or self._checks.check_tracking_bound(errors, planned, tolerances.certified)
             if isinstance(self.source, ImpedanceReference):
                 fault = fault or self.source.check_capsule(state)
             if fault:
@@ -339,6 +346,8 @@ class Supervisor:
             return
         progress = 0.0 if command.start is None else state.time - command.start
         motion = self._motion(command.path, progress)
+        if self.mode is SupervisorMode.FOLLOWING and isinstance(self.source, PathFollower):
+            motion.take_pace_of(self.source)
         if not self._can_join(motion.reference, state):
             self.commands.drop_waiting(EndReason.REFUSED, Fault(ControlFault.NOT_AT_START))
             return

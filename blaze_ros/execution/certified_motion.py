@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.tracking_floor import ends_of
+from blaze_ros.execution.separation import Separation
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.result import PlanResult
 
@@ -22,11 +24,19 @@ NOISE = 0.002  # rad or m by which a sample may be further from the arm than the
 
 
 class SceneSnapshot(NamedTuple):
-    """One version of the planning scene, and the robot with its gripper at the opening that it then had."""
+    """One version of the planning scene, and the robot with its gripper at the opening that it then had.
+
+    `time` is when the snapshot was taken [s], on the clock of the scene's moving obstacles.
+    """
 
     version: int
     robot: Robot
     scene: Scene
+    time: float = 0.0
+
+    def at_rest(self) -> "SceneSnapshot":
+        """The snapshot with every moving obstacle standing where it is at that time."""
+        return self._replace(scene=self.scene.at(self.time))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +84,16 @@ class CertifiedMotion(NamedTuple):
     """A trajectory that is proved safe in one snapshot of the scene.
 
     `plan` is the planner's result, if the trajectory or its last part was planned. `slowdown` is the ratio of its
-    duration to the one that its client asked for.
+    duration to the one that its client asked for. It is clear of moving obstacles if its time 0 is within `max_lag`
+    of `start` [s, ROS time]. `separation` says when those that may go anywhere could reach it, if there are any.
     """
 
     sampled: SampledTrajectory
     snapshot: SceneSnapshot
     plan: PlanResult | None = None
     slowdown: float = 1.0
+    start: float = 0.0
+    separation: Separation | None = None
 
 
 class UncheckedSegment(NamedTuple):
@@ -97,9 +110,13 @@ class UncheckedSegment(NamedTuple):
 
 
 class PathProgress:
-    """A record of how far along a trajectory the arm has surely come, as a time on the trajectory [s]."""
+    """A record of how far along a trajectory the arm has surely come, as a time on the trajectory [s].
+
+    `start` is the ROS time [s] at which the trajectory would have had to begin, for the arm to be on time now.
+    """
 
     def __init__(self, urdf: Urdf) -> None:
+        self.start = 0.0
         self._urdf = urdf
         self._moments = [-math.inf]
         self._passed = [0.0]
@@ -114,6 +131,20 @@ class PathProgress:
         if passed > self._passed[-1]:
             self._moments.append(now)
             self._passed.append(passed)
+
+    def update_start(self, certified: CertifiedMotion, q: Floats, *, ros_time: float, bound: TrackingBound) -> None:
+        """Make `start` later if an arm at q (n,) is further than a tracking `bound` from where it should be by now."""
+        sampled = certified.sampled
+        expected = int(sampled.sample_times.searchsorted(ros_time - self.start))
+        first = min(int(sampled.sample_times.searchsorted(self._passed[-1])), max(expected - 2, 0))
+        offsets = joint_difference(self._urdf, sampled.samples[first : expected + 1], q)
+        due = slice(max(min(expected, len(sampled.samples) - 1) - 2 - first, 0), None)
+        velocities = sampled.sample_velocities[first : expected + 1]
+        error, allowed = bound.path_error(offsets[due], velocities[due], certified.snapshot.robot.limits.velocity)
+        if error > allowed:
+            distances = np.linalg.norm(offsets, axis=1)
+            latest = np.flatnonzero(distances <= distances.min() + NOISE / 10)[-1]
+            self.start = max(self.start, ros_time - float(sampled.sample_times[first + latest]))
 
 
 def passed_time(urdf: Urdf, sampled: SampledTrajectory, q: Floats, *, earliest: float, latest: float) -> float:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.certificate.faults import Violation
+from blaze_ros.certificate.moving import MovingWorld
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import (
@@ -21,17 +22,27 @@ from blaze_ros.execution.certified_motion import (
 from blaze_ros.execution.monitor.actions import CheckJob, Job, PlanJob, ResumeJob, SpliceJob
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import CheckResult
-from blaze_ros.execution.motion_sources import add_lead_in, cancellation_check, certificate_fault, plan_or_refuse
+from blaze_ros.execution.motion_sources import (
+    START_LEAD,
+    MotionSource,
+    add_lead_in,
+    cancellation_check,
+    certificate_fault,
+    plan_or_refuse,
+)
+from blaze_ros.execution.separation import Separation
 from blaze_ros.execution.splice import splice_point_for
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.trajectory import between_points, joined
+from blaze_ros.model.trajectory import Trajectory, between_points, joined
 from blaze_ros.planning.problem import Problem, StartState, at_rest
+from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.time_scaling.resuming import resumptions
 from blaze_ros.planning.unseen_space import without_unseen
+from blaze_ros.planning.waiting import when_clear
 
 STOP_SEARCH = np.linspace(0.0, 5 * SAMPLE_PERIOD, 1001)  # s after the last sample that the arm has surely passed
 
@@ -78,7 +89,7 @@ def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
         if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
     try:
-        return job.goal.source.from_rest(job.q, cancel)
+        return _timed(job.goal.source, job.goal.source.from_rest(job.q, cancel))
     except Refusal as refusal:
         if not (job.travelled and refusal.reason is Reason.START_IN_COLLISION):
             raise
@@ -92,7 +103,10 @@ def _check(job: CheckJob, cancel: threading.Event, now: Callable[[], float]) -> 
     snapshot = job.goal.source.snapshot()
     problem = job.goal.source.problem(snapshot, at_rest(trajectory.positions[0]))
     fault = _new_fault(problem, job.certified, first=job.first, last=job.last, cancel=cancel)
-    if fault is None or job.elapsed is None:
+    fault = fault or _moving_fault(problem, job)
+    if fault is None:
+        return CheckResult(snapshot, start=job.start, separation=_separation(problem, job.certified.sampled))
+    if job.elapsed is None:
         return CheckResult(snapshot, fault)
     elapsed = job.elapsed + now() - began
     blocked = float(trajectory.times[job.first]) + fault.time
@@ -104,12 +118,14 @@ def _splice(job: SpliceJob, cancel: threading.Event) -> CertifiedMotion:
     point = job.splice_point.point
     snapshot = job.goal.source.snapshot()
     start = StartState(running.positions[point], running.velocities[point], running.accelerations[point])
-    problem = job.goal.source.problem(snapshot, start)
+    problem = replace(job.goal.source.problem(snapshot, start), start_time=job.certified.start + running.times[point])
     if fault := _new_fault(problem, job.certified, first=job.first, last=point, cancel=cancel):
         raise invalidated(fault.cause)
     onward, result = plan_or_refuse(problem, cancel)
-    spliced = joined([between_points(running, 0, point), onward])
-    return CertifiedMotion(SampledTrajectory.from_trajectory(spliced), snapshot, result)
+    spliced = SampledTrajectory.from_trajectory(joined([between_points(running, 0, point), onward]))
+    return CertifiedMotion(
+        spliced, snapshot, result, start=job.certified.start, separation=_separation(problem, spliced)
+    )
 
 
 def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
@@ -126,13 +142,50 @@ def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
             raise invalidated(f"the arm has braked, and left its path: {error}") from None
         fault = certificate_fault(problem, trajectory, cancel)
         if fault is None:
+            problem = replace(problem, start_time=snapshot.time + START_LEAD)
+            trajectory = _when_clear(problem, trajectory)
             lead_in = [stop] * (len(trajectory.times) - len(original_times))
             times = np.concatenate([lead_in, original_times])
             onward = replace(
                 SampledTrajectory.from_trajectory(trajectory), original=sampled.original, original_times=times
             )
-            return CertifiedMotion(onward, snapshot)
+            return CertifiedMotion(onward, snapshot, start=problem.start_time, separation=_separation(problem, onward))
     raise invalidated(f"the arm has braked, and cannot go on from rest: {fault and fault.cause}")
+
+
+def _timed(source: MotionSource, motion: CertifiedMotion) -> CertifiedMotion:
+    """A motion from rest with what moving obstacles ask of it: a wait, unless it has been timed, and a separation."""
+    snapshot = motion.snapshot
+    if not snapshot.scene.moving:
+        return motion
+    trajectory = motion.sampled.trajectory
+    problem = source.problem(snapshot, at_rest(trajectory.positions[0]))
+    if snapshot.scene.predicted and not motion.start:
+        start = source.snapshot().time + START_LEAD
+        waiting = _when_clear(replace(problem, start_time=start), trajectory)
+        motion = motion._replace(sampled=SampledTrajectory.from_trajectory(waiting), start=start)
+    return motion._replace(separation=_separation(problem, motion.sampled))
+
+
+def _when_clear(problem: Problem, trajectory: Trajectory) -> Trajectory:
+    try:
+        return when_clear(problem, trajectory)
+    except NoPlan as failure:
+        raise Refusal(Reason.SCENE_CHANGED, f"the motion is not safe as things are now: {failure}") from None
+
+
+def _separation(problem: Problem, sampled: SampledTrajectory) -> Separation | None:
+    return Separation.of(problem, sampled.sample_times, sampled.samples, sampled.sample_velocities)
+
+
+def _moving_fault(problem: Problem, job: CheckJob) -> Fault | None:
+    """The first conflict with a moving obstacle in what is left of a motion. Its time counts from the job's `first`."""
+    if not problem.scene.predicted:
+        return None
+    trajectory = between_points(job.certified.sampled.trajectory, 0, job.last)
+    since = problem.start_time - job.start - problem.settings.max_lag
+    fault = MovingWorld(problem.robot, problem.scene, problem.settings).fault_in(trajectory, job.start, since=since)
+    return fault and replace(fault, time=fault.time - float(trajectory.times[job.first]))
 
 
 def _snapshot_after_change(job: ResumeJob) -> SceneSnapshot:

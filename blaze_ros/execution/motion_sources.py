@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -32,8 +33,11 @@ from blaze_ros.planning.tasks.actions import arm_trajectory
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Task
 from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed
+from blaze_ros.planning.waiting import waiting
 
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
+START_LEAD = 0.02  # s from sending a motion until the arm is measured to follow it
+ROAMING_TIME = 0.2  # s for a plan round the obstacles that may go anywhere
 SAME_START = 5e-4  # rad or m, as a norm
 
 
@@ -63,6 +67,7 @@ class PlannedMotion:
         self._problem: Problem | None = None
         self.prepared: CertifiedMotion | None = None
         self.planning_time = 0.0
+        self._lead = 0.0  # s ahead that a motion among moving obstacles is planned for
 
     def keep_posture(self) -> None:
         """Make the joints that a joint goal leaves out end where they began, wherever the arm goes first."""
@@ -76,7 +81,9 @@ class PlannedMotion:
     def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""
         self._problem = self._problem or self._make_problem(start)
-        problem = replace(self._problem, robot=snapshot.robot, scene=snapshot.scene, start=start)
+        problem = replace(
+            self._problem, robot=snapshot.robot, scene=snapshot.scene, start=start, start_time=snapshot.time
+        )
         return improving_for(problem, 0.0) if start.is_moving else problem  # a moving arm cannot wait
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
@@ -87,10 +94,17 @@ class PlannedMotion:
             return prepared._replace(snapshot=snapshot)
         began = time.perf_counter()
         try:
-            trajectory, result = plan_or_refuse(self.problem(snapshot, at_rest(q)), cancel)
+            problem = replace(self.problem(snapshot, at_rest(q)), start_time=snapshot.time + START_LEAD + self._lead)
+            trajectory, result = plan_round_roaming(problem, cancel)
         finally:
             self.planning_time += time.perf_counter() - began
-        return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, result)
+        if not snapshot.scene.predicted:
+            return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, result)
+        taken = self.snapshot().time - snapshot.time
+        early = max(round(self._lead - taken, 3), 0.0)
+        self._lead = 2 * taken  # for the next attempt, should this one be too late
+        sampled = SampledTrajectory.from_trajectory(waiting(problem, trajectory, early))
+        return CertifiedMotion(sampled, snapshot, result, start=problem.start_time - early)
 
     def _is_still_good(self, motion: CertifiedMotion, snapshot: SceneSnapshot, q: Floats) -> bool:
         trajectory = motion.sampled.trajectory
@@ -125,6 +139,7 @@ class GivenMotion:
             scene=snapshot.scene,
             settings=self._settings,
             constraints=self._constraints,
+            start_time=snapshot.time,
         )
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
@@ -164,6 +179,17 @@ def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajector
     if result.trajectory is None:
         raise Refusal(REASONS[result.status], result.message, result.unseen_place)
     return result.trajectory, result
+
+
+def plan_round_roaming(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
+    """As `plan_or_refuse`, on a path round what roams if there is one at hand. Otherwise the arm will wait for that."""
+    if problem.scene.roaming:
+        settings = replace(problem.settings, time_budget=min(problem.settings.time_budget, ROAMING_TIME))
+        with suppress(Refusal):
+            return plan_or_refuse(
+                replace(problem, scene=problem.scene.with_roaming_at_rest(), settings=settings), cancel
+            )
+    return plan_or_refuse(problem, cancel)
 
 
 def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:

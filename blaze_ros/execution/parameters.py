@@ -32,6 +32,11 @@ class ExecutionKeys:
         default=0.2,
         about="How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.",
     )
+    max_wait: float = key(
+        schema.POSITIVE,
+        default=60.0,
+        about="How long a motion may be held up by an object that may go anywhere, such as a person [s].",
+    )
     replan: bool = key(
         schema.flag, default=False, about="Whether to act as if every move_action goal set replan; pymoveit2 cannot."
     )

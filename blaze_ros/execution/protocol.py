@@ -14,6 +14,7 @@ import numpy as np
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
 from blaze_ros.control.impedance import Capsule, ImpedanceStep
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
@@ -55,10 +56,19 @@ class ExecutionContract:
 
 
 class LeaseRenewal(NamedTuple):
-    """The planner's permission for the motion named `lease` to go on for a further time [s]. With 0 it brakes."""
+    """The planner's permission for the motion named `lease` to go on for a further time [s]. With 0 it brakes.
+
+    With a `deadline`, the arm slows along its path so that it rests by then.
+    """
 
     lease: str
     seconds: float
+    deadline: RestDeadline | None = None
+
+    def after(self, delay: float) -> "LeaseRenewal":
+        """What is left of the permission once it has been on its way for a `delay` [s]."""
+        deadline = self.deadline and self.deadline._replace(seconds=self.deadline.seconds - delay)
+        return LeaseRenewal(self.lease, self.seconds - delay, deadline)
 
 
 class ServoStep(NamedTuple):
@@ -177,6 +187,7 @@ def _field(name: str, value: Any) -> Any:
 
 _NESTED: dict[str, Callable[..., object]] = {
     "bound": TrackingBound,
+    "deadline": RestDeadline,
     "points": TrajectoryPoints,
     "contract": ExecutionContract,
     "guard": ForceGuard,

@@ -9,6 +9,7 @@ from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.contact import ContactSensitivity
 from blaze_ros.control.guarded_move import GuardedContact
 from blaze_ros.control.law import Gains
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import EndReason, Outcome, TrajectoryCommand
@@ -48,9 +49,13 @@ class Stop(NamedTuple):
 
 
 class RenewLease(NamedTuple):
-    """A message to the control loop: the running trajectory may go on for so many more `seconds`."""
+    """A message to the control loop: the running trajectory may go on for so many more `seconds`.
+
+    With a `deadline`, it is slowed so that the arm rests by then.
+    """
 
     seconds: float
+    deadline: RestDeadline | None = None
 
 
 class ExtendTrajectory(NamedTuple):

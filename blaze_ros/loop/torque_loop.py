@@ -9,6 +9,7 @@ from blaze_ros.arms.interface import ArmDriver, ArmError
 from blaze_ros.control.contact import ContactDetector, ContactSensitivity
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.law import PassivityLaw
+from blaze_ros.control.path_follower import NO_DEADLINE
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.control.trajectory_command import TrajectoryCommand
 from blaze_ros.loop.cycle_log import CycleBuffer
@@ -75,6 +76,7 @@ class TorqueLoop:
         """Act on a message from the parent process, such as a trajectory or a stop, between two control cycles."""
         if isinstance(message, RenewLease):
             self.commands.renew(message.seconds, self.state.time)
+            self.supervisor.set_deadline(message.deadline or NO_DEADLINE)
             return
         if isinstance(message, ExtendTrajectory):
             self._step = message.serial if self.supervisor.extend(message.command) else self._step

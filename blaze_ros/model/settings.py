@@ -29,6 +29,7 @@ class Settings:
         default_jerk: the jerk that plans keep in a joint without a jerk limit [rad/s³]. Nothing is refused for it.
         preferred_posture: the joint positions (n,) that a pose goal should end near, if any. NaN leaves one free.
         improve_for: how long to look for a better motion, once one has been found [s].
+        max_lag: how early or late the arm may be on a motion that is proved clear of moving obstacles [s].
         velocity_scale, acceleration_scale, torque_reserve: the factors and the reserve that `limits` already include.
     """
 
@@ -47,6 +48,7 @@ class Settings:
     torque_reserve: float = 0.0
     preferred_posture: Floats | None = None
     improve_for: float = 0.0
+    max_lag: float = 0.0
 
     @cached_property
     def up(self) -> Floats:

@@ -99,6 +99,13 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
     return Trajectory(first.joint_names, times.round(9), *columns)
 
 
+def resting(joint_names: tuple[str, ...], q: Floats, seconds: float) -> Trajectory:
+    """The trajectory that stays at the joint positions q (n,) for some `seconds`. Its effort is left at 0."""
+    times = np.unique([0.0, round(seconds, 9)])
+    positions = np.tile(q, (len(times), 1))
+    return Trajectory(joint_names, times, positions, 0 * positions, 0 * positions, 0 * positions)
+
+
 def of_joints(trajectory: Trajectory, joints: Collection[str]) -> Trajectory:
     """A copy of a trajectory with only the columns of the named `joints`."""
     kept = [j for j, joint in enumerate(trajectory.joint_names) if joint in joints]

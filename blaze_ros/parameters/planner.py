@@ -18,6 +18,8 @@ from blaze_ros.parameters.moveit_folder import with_planner_settings
 from blaze_ros.perception.mapper import MapSettings
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 
+MIN_LAG = 0.05  # s
+
 
 @dataclass(frozen=True, eq=False)
 class PlannerParameters(ExecutionParameters):
@@ -61,6 +63,8 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
     parameters = PlannerParameters(robot, controlled, keys.settings(robot), keys, pace)
     if parameters.bound and not parameters.bound.floor:
         raise BlazeError("tracking_floor must be above 0 while tracking_error is: no arm rests exactly on its path")
+    if parameters.settings.max_lag < MIN_LAG:
+        raise BlazeError(f"max_lag must be at least {MIN_LAG:g} s: no motion begins exactly on time")
     return parameters
 
 

@@ -35,7 +35,7 @@ def find_configuration(
         Refusal: There is no solution, or none was found within the budget.
     """
     robot = problem.robot
-    scene = problem.scene if avoid_collisions else Scene().without_collisions(robot.urdf.links)
+    scene = problem.scene.at(problem.start_time) if avoid_collisions else Scene().without_collisions(robot.urdf.links)
     weightless = replace(problem, scene=scene, settings=replace(problem.settings, gravity=(0.0, 0.0, 0.0)))
     goal = Goal(np.full(len(robot.joint_names), np.nan), target)
     try:

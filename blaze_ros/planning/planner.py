@@ -23,6 +23,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.caveats import caveats
 from blaze_ros.planning.compilation import kernels_for
 from blaze_ros.planning.crawling import crawl_note
+from blaze_ros.planning.moving_obstacles import among_moving_obstacles
 from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.problem import (
     Goal,
@@ -36,6 +37,7 @@ from blaze_ros.planning.problem import (
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
+from blaze_ros.planning.seeds.initial_curve import Seed
 from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
@@ -76,10 +78,24 @@ def plan(
         check_paper_problem(formulation, problem)
     seed = None if guess is None else read_guess(guess, problem)
     warm_up()
-    result = search(problem, cancel, seed, formulation)
+    result = _search_in_time(problem, cancel, seed, formulation)
     if is_blamed_on_unseen(problem, result.status, result.message):
         return _with_unseen_place(problem, result, cancel)
     return _with_warnings(problem, result)
+
+
+def _search_in_time(
+    problem: MotionProblem, cancel: threading.Event | None = None, seed: Seed | None = None, paper: Paper | None = None
+) -> PlanResult:
+    if not problem.scene.predicted:
+        return search(problem, cancel, seed, paper)
+    if isinstance(problem, GripperMove):
+        return search(replace(problem, scene=problem.scene.at(problem.start_time)), cancel)
+    if paper:
+        raise BlazeError("the paper's formulation knows no moving obstacles")
+    refuse_timed_terms(problem, "with moving obstacles")
+    first = search(problem, cancel, seed)
+    return among_moving_obstacles(problem, first, cancel) if first.success else first
 
 
 def _with_unseen_place(problem: MotionProblem, failure: PlanResult, cancel: threading.Event | None) -> PlanResult:
@@ -107,7 +123,7 @@ def plan_once(problem: MotionProblem) -> PlanResult:
     _exercise()
     while True:
         compiled = compilations()
-        result = search(problem)
+        result = _search_in_time(problem)
         if compilations() == compiled:  # or else its time budget has paid for the compiler
             return _with_warnings(problem, result)
 

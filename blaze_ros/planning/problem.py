@@ -139,6 +139,7 @@ class Problem:
         cost: What the planner minimises: "smooth", "effort" or "time".
         costs: The user's own costs, which are added to `cost`.
         tool: The tool centre point of the goals, steps and constraints that name none, if it is not the tool link.
+        start_time: When the motion begins [s], on the clock of the scene's moving obstacles.
     """
 
     robot: Robot
@@ -149,6 +150,7 @@ class Problem:
     cost: str = "smooth"
     costs: tuple[Cost, ...] = ()
     tool: Frame | None = None
+    start_time: float = 0.0
 
     @property
     def common_fields(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.limit_checks import find_moved_joint
+from blaze_ros.certificate.moving import moving_fault
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference, whole_turns
@@ -29,13 +30,17 @@ def check_solution(problem: MotionProblem, trajectory: Trajectory) -> Measures |
     # A controller runs it on the turn that the arm is on.
     turns = whole_turns(problem.start.position - first) * problem.robot.urdf.continuous
     trajectory = replace(trajectory, positions=trajectory.positions + turns)
-    verdict = check_safety(world, trajectory)
+    verdict = check_safety(world, trajectory, problem.start_time)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
 
-def check_safety(world: World, trajectory: Trajectory) -> Measures | Fault:
-    """The measures of a trajectory that is safe and moves no locked joint, or else the first fault that it has."""
-    return find_moved_joint(world, trajectory) or certify(world, trajectory)
+def check_safety(world: World, trajectory: Trajectory, start_time: float = 0.0) -> Measures | Fault:
+    """The measures of a trajectory that is safe and moves no locked joint, or else the first fault that it has.
+
+    It begins at a `start_time` [s] on the clock of the scene's moving obstacles.
+    """
+    verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
+    return verdict if isinstance(verdict, Fault) else moving_fault(world, trajectory, start_time) or verdict
 
 
 def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.packages import locate
-from blaze_ros.formats.quantities import LENGTH_UNITS
+from blaze_ros.formats.quantities import LENGTH_UNITS, TIME_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_CLOUD_POINTS, MAX_MARGINS, MAX_OBSTACLES, check_count
 from blaze_ros.model.arrays import Floats
@@ -21,7 +21,8 @@ from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.masses import Mass, check_mass, middle_of, uncertainty_of
-from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene, matches
+from blaze_ros.model.scene.motion import MAX_PATH_POINTS, ObjectMotion, motion_of
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, MovingObstacle, Obstacle, Scene, matches
 from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, VoxelMap
@@ -46,6 +47,33 @@ class _ObstacleKeys(SolidKeys):
 
     id: str | None = optional_key(schema.name)
     subframes: dict[str, Floats] = key(check_subframes, default={})
+
+
+@dataclass(frozen=True)
+class _PathPointKeys:
+    time: float = key(schema.number(0, units=TIME_UNITS))
+    position: list[float] = key(schema.POINT)
+
+
+@dataclass(frozen=True)
+class MotionKeys:
+    """The keys that make an obstacle move: a velocity [m/s], a timed path, or a speed at which it may go anywhere."""
+
+    velocity: list[float] | None = optional_key(schema.list_of(schema.FINITE, 3))
+    path: list[_PathPointKeys] | None = optional_key(schema.list_of(schema_of(_PathPointKeys), most=MAX_PATH_POINTS))
+    deviation: float | None = optional_key(schema.number(0, units=LENGTH_UNITS))
+    max_speed: float | None = optional_key(schema.POSITIVE)
+
+    def motion(self, position: Floats, stamp: float = 0.0) -> ObjectMotion | None:
+        """The motion of an object that is at a `position` (3,) at a `stamp` [s], or None. Raises BlazeError."""
+        path = None if self.path is None else [(point.time, point.position) for point in self.path]
+        bounds = {"deviation": self.deviation or 0.0, "max_speed": self.max_speed or 0.0}
+        return motion_of(position, stamp=stamp, velocity=self.velocity, path=path, **bounds)
+
+
+@dataclass(frozen=True)
+class _WorldObjectKeys(_ObstacleKeys, MotionKeys):
+    """A solid in the base frame, which may move."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +153,7 @@ class SceneKeys:
 
     scene: list[Obstacle] | None = optional_key(Depends(_scene_file_schema))
     map: VoxelMap | None = optional_key(Depends(lambda context: map_schema(context.folder)))
-    obstacles: list[tuple[_ObstacleKeys, Solid]] = _objects_key(_ObstacleKeys, MAX_OBSTACLES)
+    obstacles: list[tuple[_WorldObjectKeys, Solid]] = _objects_key(_WorldObjectKeys, MAX_OBSTACLES)
     attached: list[tuple[_AttachedKeys, Solid]] = _objects_key(_AttachedKeys, MAX_ATTACHED_SHAPES)
     allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MAX_OBSTACLES), default=[])
     margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MAX_MARGINS), default=[])
@@ -133,8 +161,13 @@ class SceneKeys:
     def build(self, robot: Robot) -> Scene:
         """The scene that the keys describe. Raises BlazeError for a repeated or unknown name, or a useless margin."""
         obstacles = [*(self.scene or []), *(self.map.occupied if self.map else [])]
+        motions = {}
         for i, (keys, solid) in enumerate(self.obstacles):
             obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,), subframes=keys.subframes))
+            try:
+                motions[obstacles[-1].name] = keys.motion(solid.pose[:3, 3])
+            except BlazeError as error:
+                raise BlazeError(f"obstacles[{i}]: {error}") from None
         attached = [_attach(robot, *entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]
         if obstacles and not attached and not _moving_links(robot):
             raise BlazeError(
@@ -149,7 +182,11 @@ class SceneKeys:
         contacts = AllowedCollisions({frozenset(pair): True for pair in allowed})
         scene = Scene(tuple(obstacles), tuple(attached), contacts, margins=margins)
         _refuse_idle_margins(robot, scene)
-        return scene
+        moving = tuple(MovingObstacle(one, motion) for one in obstacles if (motion := motions.get(one.name)))
+        if not moving:
+            return scene
+        standing = tuple(one for one in obstacles if not motions.get(one.name))
+        return replace(scene, obstacles=standing, moving=moving).with_roaming_at_rest()
 
 
 def _attach(robot: Robot, keys: _AttachedKeys, solid: Solid, default_name: str) -> AttachedObject:

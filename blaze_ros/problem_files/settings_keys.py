@@ -138,6 +138,11 @@ class SettingsKeys(ArmSettingsKeys):
         default=Settings.tracking_floor,
         about="The norm of a joint error that is still covered at rest [rad]. No more than tracking_error counts.",
     )
+    max_lag: float = key(
+        schema.number(0, 5, units=TIME_UNITS),
+        default=Settings.max_lag,
+        about="How early or late the arm may be on a motion that is proved clear of moving obstacles [s].",
+    )
     time_budget: float = key(
         schema.number(0, above=True, units=TIME_UNITS),
         default=Settings.time_budget,
@@ -169,6 +174,7 @@ class SettingsKeys(ArmSettingsKeys):
             clearance=self.clearance,
             tracking_error=self.tracking_error,
             tracking_floor=self.tracking_floor,
+            max_lag=self.max_lag,
             time_budget=self.time_budget,
             seed=self.seed,
             improve_for=self.improve_for,

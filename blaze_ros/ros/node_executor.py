@@ -51,6 +51,10 @@ class NodeExecutor(Executor):
     def stamp(self) -> float:
         """The present ROS time [s]."""
         self._update_clock()
+        return self.last_stamp()
+
+    def last_stamp(self) -> float:
+        """The ROS time [s], of which a simulated one may be a tick old. Any thread may call this."""
         return float(self.node.get_clock().now().nanoseconds / 1e9)
 
     def call_soon(self, callback: Callable[..., object], *arguments: object) -> None:

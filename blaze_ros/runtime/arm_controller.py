@@ -180,7 +180,7 @@ class ArmController:
     def renew(self, renewal: LeaseRenewal) -> None:
         """Extend the lease, the time for which the planner's running trajectory may go on. It is thread-safe."""
         self._lease = renewal.lease, self._executor.clock.now() + renewal.seconds
-        self.dispatcher.renew(renewal.lease, renewal.seconds)
+        self.dispatcher.renew(renewal.lease, renewal.seconds, renewal.deadline)
 
     def carry(self, objects: tuple[AttachedObject, ...]) -> None:
         """Make the attached `objects` the controller's payload. Raises BlazeError if they are too heavy."""

@@ -100,7 +100,7 @@ class ChunkGrasps:
             done.result()
 
     def _pinched(self, gripper: Gripper, position: float, q: Floats) -> set[str]:
-        snapshot = self._manager.scene.snapshot()
+        snapshot = self._manager.scene.snapshot().at_rest()
         state = self._manager.scene.newest.state
         hand = gripper_move(snapshot.robot, q, gripper, position, snapshot.scene, self._manager.parameters.settings)
         pinched = Jaws(hand).pinched(snapshot.scene, position, reach=GRASP_REACH) & state.objects.keys()

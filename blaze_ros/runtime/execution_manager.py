@@ -292,7 +292,9 @@ class ExecutionManager:
     async def _safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
         await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
         scene = await request.wait_for_scene(self.scene)
-        snapshot = SceneSnapshot(scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene())
+        snapshot = SceneSnapshot(
+            scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene().at(self.scene.now())
+        )
         question = snapshot, self.parameters.settings, self.joints.positions(), position
         goals = self._finger_goals
         if running := self.arm.running:
@@ -307,11 +309,11 @@ class ExecutionManager:
         traits = self.controller.gripper_traits
         if not (traits and traits.needs_contacts):
             return None
-        snapshot = self.scene.snapshot(request.view)
+        snapshot = self.scene.snapshot(request.view).at_rest()
         return self._finger_goals.contact(snapshot, self.parameters.settings, self.joints.positions(), target)
 
     def _finger_problem(self, request: RequestHandle, gripper: Gripper, position: float) -> Problem:
-        scene = self.scene.snapshot(request.view).scene
+        scene = self.scene.snapshot(request.view).at_rest().scene
         robot = self.scene.robot_with(self.joints.linkages)
         return gripper_move(robot, self.joints.positions(), gripper, position, scene, self.parameters.settings)
 

@@ -80,7 +80,7 @@ class GripExecutor:
     def _check_way(self) -> None:
         """Past the planned position, the check of `_furthest_safe` takes over."""
         gripping = self._gripping
-        snapshot = self._manager.scene.snapshot(self._request.view)
+        snapshot = self._manager.scene.snapshot(self._request.view).at_rest()
         here = snapshot.robot.position_of(self._gripper)
         if gripping.contact is None or not is_opening(self._gripper, here, gripping.position):
             settings = self._manager.parameters.settings
@@ -88,7 +88,7 @@ class GripExecutor:
             check_fingers(problem, gripping)
 
     def _safe_target(self, goal: float) -> float:
-        snapshot = self._manager.scene.snapshot(self._request.view)
+        snapshot = self._manager.scene.snapshot(self._request.view).at_rest()
         return self._goals.target(snapshot, self._manager.parameters.settings, self._gripping.q, goal)
 
     def _furthest_safe(self, furthest: float) -> float:

@@ -38,8 +38,12 @@ class SceneVersion(NamedTuple):
     linkages: Mapping[str, float]
 
     def snapshot(self, robot: Robot) -> SceneSnapshot:
-        """An immutable scene to plan in, with `robot` at this version's gripper positions. Refusal if incomplete."""
-        return SceneSnapshot(self.version, robot.with_linkages(self.linkages), self.state.scene())
+        """An immutable scene to plan in, with `robot` at this version's gripper positions. Refusal if incomplete.
+
+        It is for plans that nothing watches, so an obstacle that may go anywhere stands where it was last seen.
+        """
+        scene = self.state.scene().with_roaming_at_rest()
+        return SceneSnapshot(self.version, robot.with_linkages(self.linkages), scene, self.state.now())
 
 
 SceneChange = Callable[[PlanningScene], PlanningScene]
@@ -67,9 +71,12 @@ class SceneMonitor:
         on_applied: Listeners that are called after each new version, on the thread that applied it.
     """
 
-    def __init__(self, robot: Robot, clock: Clock) -> None:
+    def __init__(self, robot: Robot, clock: Clock, now: Callable[[], float] = float) -> None:
+        """`now` gives the present time [s] on the clock that stamps moving objects."""
         self.robot = robot
+        self.now = now
         self.newest = SceneVersion(0, PlanningScene(robot.urdf), {})
+        self.newest.state.now = now
         self.arrived = 0
         self.map_settings = MapSettings()
         self.mapper: Mapper | None = None
@@ -125,7 +132,7 @@ class SceneMonitor:
         newest = self.newest
         robot = self.robot_with(newest.linkages)
         state = view(newest) if view else newest.state
-        return SceneSnapshot(newest.version, robot.for_group(group) if group else robot, state.scene())
+        return SceneSnapshot(newest.version, robot.for_group(group) if group else robot, state.scene(), self.now())
 
     def submit(self, change: SceneChange, source: str | None = None, arrived: float | None = None) -> Future[None]:
         """Queue an update of the planning scene, and return a future that is done once readers can see it.

@@ -143,7 +143,7 @@ class ServoGripper:
         manager = self._manager
         goal = self._goal
         self._check_arm_is_free()
-        snapshot = manager.scene.snapshot()
+        snapshot = manager.scene.snapshot().at_rest()
         gripper = snapshot.robot.gripper
         target = self._grasps.holding_target
         # A load keeps the fingers from closing further, wherever they would then be.

@@ -13,6 +13,7 @@ import numpy as np
 from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
 from blaze_ros.certificate.limit_checks import LOCKED_TOLERANCE
 from blaze_ros.execution.certified_motion import CertifiedMotion
+from blaze_ros.execution.controller.servo_admission import NEEDS_TORQUE_MODE
 from blaze_ros.execution.jobs import run_job
 from blaze_ros.execution.monitor import actions
 from blaze_ros.execution.monitor.context import MONITOR_PERIOD
@@ -159,7 +160,14 @@ class TrajectoryExecutor:
             has_heard_arm=has_heard_arm,
             has_controller=self._controller.is_ready,
             is_own_controller=self._controller.is_own,
+            can_slow=self._can_slow(),
         )
+
+    def _can_slow(self) -> bool:
+        """Only a scene with moving objects needs the answer, for which a report has to be read."""
+        if not self._scene.newest.state.objects.moving():
+            return True
+        return self._controller.is_own and self._controller.servo_report()[0].blocked_reason != NEEDS_TORQUE_MODE
 
     def _positions(self) -> Floats | Refusal:
         """The measured positions (n,), or why the arm must not move. Our own driver checks for a gripper itself."""
@@ -185,7 +193,7 @@ class TrajectoryExecutor:
             self._controller.cancel(action.send)
         elif isinstance(action, actions.ExtendLease):
             waited = self._executor.clock.now() - reading.now
-            self._controller.renew(LeaseRenewal(action.goal.lease, action.seconds - waited))
+            self._controller.renew(LeaseRenewal(action.goal.lease, action.seconds, action.deadline).after(waited))
         elif isinstance(action, actions.AdoptMotion):
             self._goals[action.goal].on_motion(action.certified)
         elif isinstance(action, actions.ReportStage):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blaze_ros.formats.schema import match_spelling
+from blaze_ros.formats import schema
 from blaze_ros.formats.yaml_json import as_yaml, read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
@@ -52,8 +52,10 @@ class EditedProblem:
     @property
     def obstacles(self) -> list[Obstacle]:
         """The obstacles that the problem file lists itself, in its order. Only these can be edited."""
-        every = self.problem.scene.obstacles
-        return list(every[len(every) - len(self._entries) :])
+        scene = self.problem.scene.at(0.0)
+        by_name = {obstacle.name: obstacle for obstacle in scene.obstacles}
+        ids = (schema.respell_keys(entry, ["id"]).get("id") for entry in self._entries)
+        return [by_name[schema.name(name) if name is not None else f"obstacles[{i}]"] for i, name in enumerate(ids)]
 
     def with_goal(self, pose: Floats) -> "EditedProblem":
         """A copy of the problem with its goal at a pose (4, 4). Tolerances, free axes and other arms' goals stay."""
@@ -82,7 +84,9 @@ class EditedProblem:
 
     def with_obstacle(self, kind: str, size: object, position: Floats) -> "EditedProblem":
         """A copy of the problem with a new obstacle at a position (3,) [m]. `kind` and `size` are as in its file."""
-        taken = {it.name for it in self.problem.scene.obstacles} | {it.name for it in self.problem.scene.attached}
+        taken = {it.name for it in self.problem.scene.at(0.0).obstacles} | {
+            it.name for it in self.problem.scene.attached
+        }
         name = next(name for number in itertools.count(1) if (name := f"{kind}_{number}") not in taken)
         entry = {"id": name, kind: size, "position": position.round(DIGITS).tolist()}
         return self._with(obstacles=[*self._entries, entry])
@@ -121,7 +125,7 @@ def _plain_keys(written: object) -> dict[str, Any]:
 
 
 def _has_name(pair: Iterable[object], name: str) -> bool:
-    return any(match_spelling(str(member), [name]) == name for member in pair)
+    return any(schema.match_spelling(str(member), [name]) == name for member in pair)
 
 
 def _without_pose(written: object) -> dict[str, Any]:

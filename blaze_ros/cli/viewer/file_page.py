@@ -145,7 +145,7 @@ class FilePage:
     def _show_draft(self, *, scene_has_changed: bool) -> None:
         is_original = self._draft is self._original
         if scene_has_changed:
-            self._unlabelled = self._stage.obstacles.show(self._draft.problem.scene.obstacles)
+            self._unlabelled = self._stage.obstacles.show(self._draft.problem.scene.at(0.0).obstacles)
         self._editor.show(self._draft, is_reset=is_original)
         if is_original:
             self._place_goal(None)

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
@@ -169,10 +170,10 @@ class Dispatcher:
         self._take_over(cause)
         self._loop.send(Stop(cause))
 
-    def renew(self, lease: str, seconds: float) -> None:
+    def renew(self, lease: str, seconds: float, deadline: RestDeadline | None = None) -> None:
         """Let the planner's newest motion go on for a further `seconds`, if `lease` is that motion's name."""
         if lease == self._lease:
-            self._loop.send(RenewLease(seconds))
+            self._loop.send(RenewLease(seconds, deadline))
 
     def carry(self, carried: tuple[AttachedObject, ...]) -> None:
         """Compensate the weight of the objects `carried` from now on. Raises BlazeError if they are too heavy."""

@@ -4,6 +4,7 @@ import uuid
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.execution.certified_motion import CertifiedMotion, UncheckedSegment
 from blaze_ros.execution.motion_sources import MotionSource
 from blaze_ros.execution.splice import SplicePoint
@@ -45,6 +46,7 @@ class CheckJob:
     """A job that certifies a motion in the newest scene, from its point `first` to its point `last` or its end.
 
     If `elapsed`, the present time on the trajectory [s], is given, a fault comes with a splice point where one exists.
+    `start` is the ROS time [s] of the motion's time 0, by which it is checked against moving obstacles.
     """
 
     goal: ExecutionGoal
@@ -52,6 +54,7 @@ class CheckJob:
     first: int
     last: int | None = None
     elapsed: float | None = None
+    start: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +111,12 @@ class CancelMotion:
 class ExtendLease:
     """The execution monitor's action to let the controller run a motion for `seconds` more. With 0 it brakes.
 
-    The time counts from the monitor's last input.
+    The time counts from the monitor's last input. So does a `deadline`, by which the arm must rest.
     """
 
     goal: ExecutionGoal
     seconds: float
+    deadline: RestDeadline | None = None
 
 
 @dataclass(frozen=True)

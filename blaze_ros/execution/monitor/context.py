@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.execution.certified_motion import CertifiedMotion, UncheckedSegment
 from blaze_ros.execution.monitor.actions import CancelJob, ExecutionGoal, ExtendLease, Job, MonitorAction, SendMotion
 from blaze_ros.execution.monitor.events import (
@@ -29,7 +30,9 @@ class Success(NamedTuple):
 
 
 class Displaced(NamedTuple):
-    """The result of an attempt at a goal when the arm is not at its trajectory's start, so that it is replanned."""
+    """The result of an attempt at a goal whose motion cannot begin as it was planned, so that it is replanned."""
+
+    cause: str = "the arm has left the start of its motion before that was sent"
 
 
 class Pause(NamedTuple):
@@ -129,11 +132,11 @@ class GoalContext:
             segment._replace(stopped_at=q) if segment.stopped_at is None else segment for segment in self.travelled
         )
 
-    def renew(self, seconds: float) -> None:
+    def renew(self, seconds: float, deadline: RestDeadline | None = None) -> None:
         """Let the controller run the motion for `seconds` more, unless that permission has just been renewed."""
         if self.now - self._renewed >= MONITOR_PERIOD / 2:
             self._renewed = self.now
-            self.do(ExtendLease(self.goal, seconds))
+            self.do(ExtendLease(self.goal, seconds, deadline))
 
 
 def invalidated(cause: str) -> Refusal:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from blaze_ros.execution.certified_motion import CertifiedMotion, SceneSnapshot
 from blaze_ros.execution.monitor.actions import ExecutionGoal, Job, SendMotion
+from blaze_ros.execution.separation import Separation
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -22,6 +23,7 @@ class MonitorInput(NamedTuple):
         has_heard_arm: Whether any joint state has ever come.
         has_controller: Whether a controller serves the action.
         is_own_controller: Whether that is this package's.
+        can_slow: Whether it can slow a motion along its path, as only ours can in torque mode.
     """
 
     now: float
@@ -33,14 +35,20 @@ class MonitorInput(NamedTuple):
     has_heard_arm: bool
     has_controller: bool
     is_own_controller: bool = True
+    can_slow: bool = True
 
 
 class CheckResult(NamedTuple):
-    """The result of checking a motion in a scene `snapshot`: any `fault`, and a `splice_point` to replan from."""
+    """The result of checking a motion in a scene `snapshot`: any `fault`, and a `splice_point` to replan from.
+
+    `start` and `separation` are those of `CertifiedMotion`, if there is no fault.
+    """
 
     snapshot: SceneSnapshot
     fault: Fault | None = None
     splice_point: SplicePoint | None = None
+    start: float = 0.0
+    separation: Separation | None = None
 
 
 class ControllerResult(Enum):

@@ -121,7 +121,7 @@ class _Run:
             self._is_paused = True
             return Settling(context, is_paused=True) if self._held < MAX_PAUSE else pause_timeout()
         if isinstance(result, Displaced):
-            return self._after_displacement()
+            return self._after_displacement(result.cause)
         if isinstance(result, Refusal) and result.reason is Reason.SCENE_CHANGED and context.replans:
             context.replans -= 1
             context.do(LogMessage(f"Planning again: {result}"))
@@ -129,9 +129,9 @@ class _Run:
             return Settling(context, delay=context.goal.replan_delay)
         return result
 
-    def _after_displacement(self) -> GoalPhase | Refusal:
+    def _after_displacement(self, cause: str) -> GoalPhase | Refusal:
         self._displacements += 1
         if self._displacements > MAX_DISPLACEMENTS:
-            return Refusal(Reason.START_INVALID, "the arm keeps leaving the start of its motion before that is sent")
-        self.context.do(LogMessage("Planning again: the arm has left the start of its motion"))
+            return Refusal(Reason.START_INVALID, f"in each of {self._displacements} attempts, {cause}")
+        self.context.do(LogMessage(f"Planning again: {cause}"))
         return Settling(self.context, is_paused=self._is_paused)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blaze_ros.control.path_follower import RestDeadline
 from blaze_ros.execution.certified_motion import SAMPLE_PERIOD, CertifiedMotion, PathProgress, UncheckedSegment
 from blaze_ros.execution.monitor.actions import CheckJob, Job
 from blaze_ros.execution.monitor.context import GoalContext, invalidated
@@ -53,7 +54,34 @@ class MotionChecker:
 
     def lets_begin(self, version: int) -> bool:
         """Whether the motion may start: it is safe in the scene `version`, with time left to check newer ones."""
-        return self.version >= version and self.time_left >= self._context.parameters.keys.max_unchecked_time / 2
+        has_time = self.time_left >= self._context.parameters.keys.max_unchecked_time / 2
+        return self.version >= version and has_time and not self._needs_timing
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the arm is further from its time than was proved clear of moving obstacles."""
+        return self._lag > self._context.parameters.settings.max_lag
+
+    @property
+    def deadline(self) -> RestDeadline | None:
+        """By when the arm must rest, before an obstacle that may go anywhere could reach it. None without one."""
+        reading = self._context.reading
+        separation = self.certified.separation
+        progress = max(reading.ros_time - self.progress.start, 0.0)
+        return separation and separation.deadline(
+            reading.ros_time, passed=self.progress.at(reading.now), progress=progress
+        )
+
+    def separation_fault(self, waited: float) -> Refusal | None:
+        """The refusal of a motion that cannot be slowed for what roams, or that has `waited` too long for it [s]."""
+        separation = self.certified.separation
+        if separation and not self._context.reading.can_slow:
+            cause = f"only the blaze_ros controller in torque mode can slow the arm for {separation.names}"
+            return Refusal(Reason.UNSUPPORTED, cause)
+        if separation and waited > self._context.parameters.keys.max_wait:
+            cause = f"the arm has waited {waited:.0f} s for {separation.names}, which is near or no longer tracked"
+            return Refusal(Reason.TIMED_OUT, cause)
+        return None
 
     def update(self, elapsed: float | None = None) -> None:
         """Take a finished collision check's result, and start the next. `elapsed` is the trajectory's time [s]."""
@@ -65,8 +93,10 @@ class MotionChecker:
                 self.refusal = answer if answer.reason is Reason.CRASH else invalidated(str(answer))
             elif isinstance(answer, CheckResult):
                 self._take(answer)
-        if not (self._job or self.refusal) and context.reading.applied > self.version:
-            check = CheckJob(context.goal, self.certified, first=self.first_unchecked, last=self._last, elapsed=elapsed)
+        if not (self._job or self.refusal) and (context.reading.applied > self.version or self._needs_timing):
+            check = CheckJob(
+                context.goal, self.certified, self.first_unchecked, self._last, elapsed, self.progress.start
+            )
             self._job = context.start(check)
 
     def tracking_fault(self) -> Refusal | None:
@@ -110,6 +140,15 @@ class MotionChecker:
             self._job = None
 
     @property
+    def _lag(self) -> float:
+        """How far the arm is from the time that it was certified for [s]. It is 0 if no obstacle cares."""
+        return abs(self.progress.start - self.certified.start) if self.certified.snapshot.scene.predicted else 0.0
+
+    @property
+    def _needs_timing(self) -> bool:
+        return self._lag > self._context.parameters.settings.max_lag / 2
+
+    @property
     def _unchecked_since(self) -> float:
         context = self._context
         return context.arrivals[self.version + 1] if context.reading.arrived > self.version else context.now
@@ -122,7 +161,9 @@ class MotionChecker:
             self.fault = verdict.fault
             self.splice_point = verdict.splice_point
         else:
-            self.certified = self.certified._replace(snapshot=verdict.snapshot)
+            self.certified = self.certified._replace(
+                snapshot=verdict.snapshot, start=verdict.start, separation=verdict.separation
+            )
 
     def _is_newly_weighed(self, scene: Scene) -> bool:
         unknown = {load.name for load in self.certified.snapshot.scene.attached if load.is_mass_unknown}

@@ -19,10 +19,13 @@ from blaze_ros.execution.monitor.stopping import Arriving, Braking, ended_by_con
 from blaze_ros.execution.splice import HANDOVER_TIME, SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.tracking_bound import TrackingBound
 
 SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
 CATCH_UP_TIME = 0.25  # s for joint states to reach a process that was held up
 MAX_BRAKING_TIME = 2.0  # s on a trajectory that an arm may still travel once it is told to brake
+DELAY_ERROR = 0.06  # s by which a measured delay may be too long
+TIMING_BOUND = TrackingBound(0.02, 0.002)  # rad, by which the arm is judged to be on time if no bound is certified
 TOO_NEAR = "that is too near to turn away from"
 LATE = "the new plan is late"
 
@@ -32,6 +35,7 @@ class MotionClock:
 
     def __init__(self, context: GoalContext, send: SendMotion) -> None:
         self.began = send.stamp or context.reading.ros_time
+        self._delay = 0.0  # s by which our own controller has slowed the motion
         self._context = context
         self._send = send
         self._sent = context.now
@@ -43,7 +47,7 @@ class MotionClock:
     @property
     def elapsed(self) -> float:
         """The time [s] that has passed on the running trajectory."""
-        return max(self._context.reading.ros_time - self.began, 0.0)
+        return max(self._context.reading.ros_time - self.began - self._delay, 0.0)
 
     def is_catching_up(self) -> bool:
         """Whether the joint states are stale just after this process was held up. That excuses each silence once."""
@@ -59,6 +63,13 @@ class MotionClock:
         if isinstance(q, Refusal):
             return Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
         checker.progress.update(sampled, q, now=context.now, elapsed=self.elapsed)
+        if checker.certified.snapshot.scene.moving or self._delay:
+            bound = context.parameters.bound or TIMING_BOUND
+            checker.progress.update_start(checker.certified, q, ros_time=context.reading.ros_time, bound=bound)
+        if checker.certified.separation or self._delay:
+            self._delay = max(checker.progress.start - self.began - DELAY_ERROR, 0.0)
+        if refusal := checker.separation_fault(self._delay):
+            return refusal
         if self._send not in context.accepted:
             is_late = context.now - self._sent > RESPONSE_TIMEOUT + self._held_up
             return (
@@ -67,7 +78,7 @@ class MotionClock:
                 else None
             )
         duration = sampled.trajectory.duration
-        taken = context.reading.ros_time - context.accepted[self._send]
+        taken = context.reading.ros_time - context.accepted[self._send] - self._delay
         # Our own controller ends a late motion itself, and an arm at its goal lacks only the controller's answer.
         is_answer_due = context.reading.is_own_controller or checker.goal_fault() is None
         spare_time = RESPONSE_TIMEOUT + self._held_up if is_answer_due else SPARE_TIME
@@ -123,7 +134,11 @@ class Moving:
             braking = self.interrupt(Pause())
             context.do(LogMessage("Braking until a change of the scene has been checked"))
             return braking
-        context.renew(checker.time_left)
+        if checker.is_late:
+            braking = self.interrupt(Pause())
+            context.do(LogMessage("Braking, since the arm is later than was checked against the moving obstacles"))
+            return braking
+        context.renew(checker.time_left, checker.deadline)
         return self
 
     def interrupt(self, refusal: Refusal | Pause) -> GoalPhase:
@@ -171,7 +186,8 @@ class Splicing:
         self._to_stop = MotionChecker(context, blocked.certified, blocked.progress, last=splice_point.stop)
         self._new: MotionChecker | None = None
         self._needed = 0
-        splice = SpliceJob(context.goal, blocked.certified, first=blocked.first_unchecked, splice_point=splice_point)
+        running = blocked.certified._replace(start=blocked.progress.start)
+        splice = SpliceJob(context.goal, running, first=blocked.first_unchecked, splice_point=splice_point)
         self._job = context.start(splice)
 
     def step(self) -> GoalPhase | PhaseResult:
@@ -188,7 +204,7 @@ class Splicing:
             return self.interrupt(_unspliced(self._fault, reason))
         if self._new and not self._is_sent and self._new.lets_begin(self._needed):
             self._hand_over(self._new)
-        context.renew(self._lease())
+        context.renew(self._lease(), min(filter(None, (checker.deadline for checker in self._followed)), default=None))
         return self
 
     def interrupt(self, refusal: Refusal) -> GoalPhase:
@@ -222,7 +238,7 @@ class Splicing:
     def _reason_to_brake(self) -> str | None:
         """The reason to give up the splice, or None. It first takes the answers of the finished jobs."""
         self._to_stop.update()
-        if self._to_stop.refusal:
+        if self._to_stop.refusal or self._to_stop.is_late:
             return TOO_NEAR
         if refusal := self._take_plan():
             return f"there is no plan from just ahead: {refusal}"

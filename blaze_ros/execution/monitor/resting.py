@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.certified_motion import CertifiedMotion, PathProgress
 from blaze_ros.execution.monitor.actions import AdoptMotion, GoalStage, Job, PlanJob, ReportStage, ResumeJob, SendMotion
 from blaze_ros.execution.monitor.context import (
@@ -16,10 +17,12 @@ from blaze_ros.execution.monitor.context import (
 from blaze_ros.execution.monitor.motion_checker import MotionChecker
 from blaze_ros.execution.monitor.moving import MotionClock, Moving
 from blaze_ros.execution.monitor.stopping import Arriving
+from blaze_ros.execution.motion_sources import START_LEAD
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
 STAMP_LEAD = 0.05  # s for a goal to reach another controller
+MIN_DEADLINE = 0.3  # s that anything which roams must need to reach the arm, for a motion to begin
 
 
 class _AtRest:
@@ -104,14 +107,20 @@ class Starting(_AtRest):
         checker = self._checker
         trajectory = checker.certified.sampled.trajectory
         waited = context.now - self._entered
+        checker.progress.start = context.reading.ros_time + START_LEAD
         checker.update()
-        if checker.refusal:
-            return checker.refusal
+        if checker.fault and checker.fault.kind is Violation.MOVING_OBSTACLE:
+            return Displaced("a moving obstacle is in the way of its motion by the time that is sent")
+        if refusal := checker.refusal or checker.separation_fault(waited):
+            return refusal
         if trajectory.duration and not context.reading.has_controller:
             absent = Refusal(Reason.CONTROL_FAILED, f"no controller serves {context.parameters.controller_action}")
             return self if waited < RESPONSE_TIMEOUT else absent
         if not checker.lets_begin(self._needed):
-            return self if waited < MAX_PAUSE else pause_timeout()
+            return self if waited < MAX_PAUSE or checker.deadline else pause_timeout()
+        deadline = checker.deadline
+        if deadline and deadline.seconds < MIN_DEADLINE and trajectory.duration:
+            return self
         q = context.reading.q
         if isinstance(q, Refusal):
             return q
@@ -125,6 +134,8 @@ class Starting(_AtRest):
             context.replans and context.parameters.keys.replan_in_motion and not context.reading.is_own_controller
         )
         stamp = context.reading.ros_time + STAMP_LEAD if needs_stamp else 0.0
-        send = SendMotion(context.goal, checker.certified, checker.time_left, stamp=stamp)
+        # Until its first deadline comes, the arm has as long to stop as it has had to speed up.
+        seconds = min(checker.time_left, deadline.seconds / 2) if deadline else checker.time_left
+        send = SendMotion(context.goal, checker.certified, seconds, stamp=stamp)
         context.do(send)
         return Moving(context, checker, send=send, clock=MotionClock(context, send))

@@ -12,9 +12,11 @@ from blaze_ros.certificate.joint_error import find_collision, find_collision_aro
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
+from blaze_ros.control.impedance import MAX_RADIUS, STEP_LIFETIME
 from blaze_ros.control.online_trajectory import usable_acceleration
 from blaze_ros.execution.servo.barriers import BLOCKED, CollisionBarrier
 from blaze_ros.execution.servo.keys import ServoKeys
+from blaze_ros.execution.servo.moving_check import MovingCheck
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
 from blaze_ros.execution.servo.touch import TouchBarrier
 from blaze_ros.model.arrays import Floats
@@ -39,6 +41,7 @@ class CollisionContext:
         acceleration: The joint accelerations that the servo may use (n,) [rad/s²].
         approach_time: The shortest time in which the arm may use up a margin and still brake gently [s].
         touch_barrier: The distances of a soft arm from the objects that it may touch, if it has any.
+        moving: The check against the obstacles that move, if there are any.
     """
 
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
@@ -49,6 +52,7 @@ class CollisionContext:
         self.acceleration = ACCELERATION_USE * np.minimum(by_torque, by_jerk)
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
         self.touch_barrier: TouchBarrier | None = None
+        self.moving = MovingCheck(self.world) if scene.moving else None
         self._escape_contacts: list[Contact] = []
         self._exemptions: list[Exemption] = []
 
@@ -58,6 +62,8 @@ class CollisionContext:
         is_own_body = world.collision_data.pairs[:, 1] < len(world.geometry.bodies)
         distances = world.collision_data.clearances + np.where(is_own_body, *SOFT_DISTANCES)
         self.barrier = CollisionBarrier(world, distances, distances)
+        if self.moving:
+            self.moving = MovingCheck(world, joint_error=MAX_RADIUS, lateness=STEP_LIFETIME)
         if touched.obstacles:
             self.touch_barrier = TouchBarrier(World(world.robot, touched, world.settings, self_collision=False))
 

@@ -37,6 +37,7 @@ class ServoState(NamedTuple):
         external: The estimated external joint torque [N·m].
         acceleration: The joint accelerations that the servo may use [rad/s²].
         lead: How long after `now` the step starts [s].
+        stamp: What `now` is on the clock of the scene's moving obstacles [s].
     """
 
     now: float
@@ -48,6 +49,7 @@ class ServoState(NamedTuple):
     acceleration: Floats
     keys: ServoKeys
     lead: float = 0.0
+    stamp: float = 0.0
 
 
 class DesiredVelocity(NamedTuple):

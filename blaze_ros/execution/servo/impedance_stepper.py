@@ -7,7 +7,7 @@ import numpy as np
 
 from blaze_ros.certificate.joint_error import find_collision_around
 from blaze_ros.control.contact import contact_thresholds
-from blaze_ros.control.impedance import Capsule, ImpedanceStep
+from blaze_ros.control.impedance import MAX_RADIUS, Capsule, ImpedanceStep
 from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.barriers import Barrier, JointLimitBarrier, LinearizedDynamics
@@ -22,7 +22,6 @@ from blaze_ros.model.faults import Fault
 
 COASTING = 60  # ms for which a step lets the arm go on before it brakes
 MIN_RADIUS = 0.004  # rad of a capsule
-MAX_RADIUS = 0.06
 RADIUS_GROWTH = 1.05  # after each step. A capsule that is not clear is tried again at half the size.
 SPEED_USE = 0.8  # of the velocity limit
 TURN_LEVER = 0.25  # m; the tool may turn as fast as moves a point this far away at its top speed
@@ -67,9 +66,11 @@ class ImpedanceStepper:
             measured, tick, measured.velocity, drive=COASTING, limit_ratio=lambda a: float((np.abs(a) / braking).max())
         )
         capsule = self._capsule(context, measured.position, rest.states[-1, 0])
+        code = ServoCode.DECELERATE_FOR_COLLISION if state.v.any() else ServoCode.HALT_FOR_COLLISION
         if not isinstance(capsule, Capsule):
-            code = ServoCode.DECELERATE_FOR_COLLISION if state.v.any() else ServoCode.HALT_FOR_COLLISION
             return None, ServoStatus(code, _too_near(capsule))
+        if context.moving and (fault := context.moving.fault_in(rest.trajectory(state.robot.joint_names), state.stamp)):
+            return None, ServoStatus(code, fault.cause)
         impedance = ImpedanceStep(
             position=state.q,
             velocity=state.v,

@@ -138,7 +138,7 @@ class ServoMachine:
         if cause := _blocked_reason(reading):
             raise BlazeError(cause)
         snapshot = reading.snapshot()
-        known = [obstacle.name for obstacle in snapshot.scene.obstacles]
+        known = [obstacle.name for obstacle in snapshot.at_rest().scene.obstacles]
         if unknown := set(activity.touch) - set(known):
             raise BlazeError(f"touch: unknown object '{min(unknown)}'; {suggest(min(unknown), known)}")
         activity.check_start(snapshot.robot, reading.report)
@@ -229,7 +229,8 @@ class ServoMachine:
         robot = scene.context.world.robot
         tool = command.tool or scene.tool
         external = reading.report.external
-        return ServoState(reading.now, robot, tool, *start[:2], external, scene.context.acceleration, self.keys)
+        state = ServoState(reading.now, robot, tool, *start[:2], external, scene.context.acceleration, self.keys)
+        return state._replace(stamp=reading.snapshot().time) if scene.context.moving else state
 
     def _stiff_step(self, command: ServoCommand, reading: ServoInput, scene: PreparedScene) -> ServoStep | None:
         report = reading.report

@@ -15,7 +15,6 @@ from blaze_ros.execution.servo.steering import steer
 from blaze_ros.execution.servo.timeline import DRIVE, MILLISECOND, Timeline, step_towards
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.trajectory import Trajectory
 
 SPEED_USE = 0.97  # of the velocity limit
 ESCAPE_SPEED_USE = 0.05  # of it, while something is within its clearance
@@ -71,7 +70,9 @@ class Stepper:
                 break
             step = self._step_towards(wanted, state, start, tick, dynamics, context)
             check = context.fault_in_approach if command.approaches_closely else context.fault_in
-            if (fault := check(_trajectory(state, step), rested_at=self._rested_at)) is None:
+            trajectory = step.trajectory(state.robot.joint_names)
+            fault = context.moving and context.moving.fault_in(trajectory, state.stamp + state.lead)
+            if (fault := fault or check(trajectory, rested_at=self._rested_at)) is None:
                 self._recover(command)
                 result = StepResult(step, status)
                 break
@@ -152,8 +153,3 @@ class Stepper:
 def _within(velocity: Floats, max_speeds: Floats) -> Floats:
     """A velocity (n,), slowed as a whole so that it keeps its direction."""
     return velocity / max(float((np.abs(velocity) / max_speeds).max()), 1.0)
-
-
-def _trajectory(state: ServoState, step: Timeline) -> Trajectory:
-    times, q, v, a = step.columns
-    return Trajectory(state.robot.joint_names, times, q, v, a, effort=0 * q)

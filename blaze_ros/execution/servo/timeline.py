@@ -8,6 +8,7 @@ import numpy as np
 
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 MILLISECOND = 0.001  # s; a quintic between nearer points would be all rounding
@@ -40,6 +41,11 @@ class Timeline(NamedTuple):
     def points(self) -> TrajectoryPoints:
         """The timeline's knots as trajectory points for the controller, timed from the first."""
         return TrajectoryPoints(*self.columns)
+
+    def trajectory(self, joint_names: tuple[str, ...]) -> Trajectory:
+        """The timeline as a trajectory to be checked, timed from its first knot. Its effort is left at 0."""
+        times, q, v, a = self.columns
+        return Trajectory(joint_names, times, q, v, a, effort=0 * q)
 
     def at(self, time: float) -> Reference:
         """The joint positions, velocities and accelerations of the set point at a `time` of the arm's clock [s]."""

@@ -98,7 +98,7 @@ class Frames:
 
     def _on_object(self, name: str, subframe: str) -> tuple[str, Floats] | None:
         held = self._scene.held.get(name)
-        body = held.body if held else self._scene.objects.get(name)
+        body = held.body if held else self._scene.present(name) if name in self._scene.objects else None
         if body is None or (subframe and subframe not in body.subframes):
             return None
         link = held.link if held else self._base

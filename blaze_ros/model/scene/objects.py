@@ -9,9 +9,10 @@ import numpy as np
 
 from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import invert
+from blaze_ros.model.poses import invert, pose_from
 from blaze_ros.model.scene.masses import Mass, middle_of, uncertainty_of
-from blaze_ros.model.scene.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.motion import MAX_MOVING_OBJECTS, ObjectMotion
+from blaze_ros.model.scene.scene import AttachedObject, MovingObstacle, Obstacle
 from blaze_ros.model.scene.shapes import Solid, triangle_count
 
 
@@ -22,7 +23,8 @@ class SceneObject:
     `pose` is in the base frame, or in a link's frame if the object is held. `kind` is the key and the database of a
     recognised object, and is only kept for whoever reads the scene back. `taken_from` has the solids in the base frame
     as they stood when the robot last took the object, if it has. An object `is_fitted` if its shape was made from a
-    camera's points, so that nothing is known of what stands behind it.
+    camera's points, so that nothing is known of what stands behind it. One with a `motion` has its `pose` at that
+    motion's stamp.
     """
 
     name: str
@@ -32,6 +34,7 @@ class SceneObject:
     kind: tuple[str, str] = ("", "")
     taken_from: tuple[Solid, ...] = ()
     is_fitted: bool = False
+    motion: ObjectMotion | None = None
 
     @cached_property
     def obstacle(self) -> Obstacle:
@@ -51,6 +54,12 @@ class SceneObject:
     def triangles(self) -> int:
         """The number of triangles in the object's meshes and cones."""
         return triangle_count(self.solids)
+
+    def at(self, time: float) -> "SceneObject":
+        """The object at rest where it is predicted at a time [s]."""
+        if self.motion is None:
+            return self
+        return replace(self, pose=pose_from(position=self.motion.offset_at(time)) @ self.pose, motion=None)
 
     def moved(self, pose: Floats) -> "SceneObject":
         """A copy of the object whose pose is multiplied from the left by the transform `pose` (4, 4)."""
@@ -113,6 +122,7 @@ class WorldObjects(Mapping[str, SceneObject]):
     def __init__(self) -> None:
         self._objects: dict[str, SceneObject] = {}
         self._obstacles: dict[str, Obstacle] = {}
+        self._moving: dict[str, MovingObstacle] = {}
         self.shapes = 0
         self.triangles = 0
 
@@ -134,14 +144,19 @@ class WorldObjects(Mapping[str, SceneObject]):
         return self._objects.items()
 
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """The world's collision objects as obstacles, with their solids in the base frame."""
+        """The world's objects that stand still, as obstacles with their solids in the base frame."""
         return tuple(self._obstacles.values())
+
+    def moving(self) -> tuple[MovingObstacle, ...]:
+        """The world's objects that move, as obstacles."""
+        return tuple(self._moving.values())
 
     def copy(self) -> "WorldObjects":
         """A shallow copy of the collection of world objects, which can be edited on its own."""
         copied = copy.copy(self)
         copied._objects = self._objects.copy()
         copied._obstacles = self._obstacles.copy()
+        copied._moving = self._moving.copy()
         return copied
 
     def put(self, body: SceneObject, held_triangles: int) -> None:
@@ -156,7 +171,13 @@ class WorldObjects(Mapping[str, SceneObject]):
             triangles -= before.triangles
         check_count(shapes, MAX_OBSTACLES, "shapes of obstacles")
         check_count(triangles + held_triangles, MAX_TRIANGLES, "triangles")
-        self._obstacles[body.name] = body.obstacle
+        if body.motion:
+            check_count(len(self._moving.keys() | {body.name}), MAX_MOVING_OBJECTS, "moving objects")
+            self._moving[body.name] = MovingObstacle(body.obstacle, body.motion)
+            self._obstacles.pop(body.name, None)
+        else:
+            self._obstacles[body.name] = body.obstacle
+            self._moving.pop(body.name, None)
         self._objects[body.name] = body
         self.shapes = shapes
         self.triangles = triangles
@@ -164,6 +185,6 @@ class WorldObjects(Mapping[str, SceneObject]):
     def discard(self, name: str) -> None:
         """Remove the world object of this name, if there is one."""
         if body := self._objects.pop(name, None):
-            del self._obstacles[name]
+            del (self._moving if body.motion else self._obstacles)[name]
             self.shapes -= len(body.solids)
             self.triangles -= body.triangles

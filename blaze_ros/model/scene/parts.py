@@ -8,6 +8,7 @@ class ScenePartKind(Enum):
     """The kinds of thing in a planning scene that an update can fail for. Each value is a label for messages."""
 
     OBJECT = "{}"
+    MOTION = "<motion of {}>"
     OCTOMAP = "<octomap>"
     ATTACHMENT = "<attachment of {}>"
     FRAME = "<frame {}>"

@@ -16,6 +16,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.displacement import place_of_taking
 from blaze_ros.model.scene.masses import Mass, weighing_uncertainty
+from blaze_ros.model.scene.motion import check_age
 from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
@@ -45,10 +46,12 @@ class PlanningScene:
         freed_regions: The regions that have been cleared once, until the cameras' map has taken them over.
         unseen: The space that a camera is there to watch and has not seen free, as obstacles.
         trusted: In words, what the user has had the cameras' map take for free, or "".
+        now: Gives the present time [s], on the clock of the stamps of moving objects. By default it stands at 0.
     """
 
     def __init__(self, urdf: Urdf) -> None:
         self._urdf = urdf
+        self.now: Callable[[], float] = float
         self.name = ""
         self.objects = WorldObjects()
         self.held: Mapping[str, HeldObject] = {}
@@ -114,6 +117,7 @@ class PlanningScene:
                 padding=self.padding,
                 margins=self.margins,
                 trusted=self.trusted,
+                moving=self.objects.moving(),
             )
         return self._scene
 
@@ -127,13 +131,30 @@ class PlanningScene:
         """Add an object's solids and subframes to the world object of the same name, or add it as a new one."""
         self.add(self.objects[body.name].extended(body) if body.name in self.objects else body)
 
-    def move(self, name: str, pose: Floats, solids: tuple[Solid, ...] | None = None) -> None:
-        """Set a world object's pose (4, 4) in the base frame, and replace its solids if any are given."""
+    def move(self, name: str, pose: Floats, solids: tuple[Solid, ...] | None = None, *, age: float = 0.0) -> None:
+        """Set a world object's pose (4, 4) in the base frame, and replace its solids if any are given.
+
+        An object that moves goes on from that pose, which it had `age` seconds ago.
+        """
         self.check_free(name)
         if name not in self.objects:
             raise Refusal(Reason.INVALID_OBJECT_NAME, "there is no such object to move")
         body = self.objects[name]
-        self.add(replace(body, pose=pose, solids=solids or body.solids, taken_from=()))
+        motion = body.motion
+        if motion:
+            if len(motion.times) > 1:
+                raise BlazeError("it follows a path, which a new pose leaves in doubt; give it a new path")
+            motion = replace(motion, stamp=self.stamp_of(age))
+        self.add(replace(body, pose=pose, solids=solids or body.solids, taken_from=(), motion=motion))
+
+    def stamp_of(self, age: float) -> float:
+        """The stamp [s] of a moving object that was measured `age` seconds ago. Raises BlazeError if that is stale."""
+        check_age(age)
+        return self.now() - max(age, 0.0)
+
+    def present(self, name: str) -> SceneObject:
+        """The world object of a `name`, at rest where it is now."""
+        return self.objects[name].at(self.now())
 
     def remove(self, name: str) -> None:
         """Remove a world object by name, with its colour, mass, allowed collisions and margins."""
@@ -142,11 +163,15 @@ class PlanningScene:
         if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
             self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
             return
-        if name not in self.objects and ScenePart(ScenePartKind.OBJECT, name) not in self.refused:
+        was_refused = any(
+            ScenePart(kind, name) in self.refused for kind in (ScenePartKind.OBJECT, ScenePartKind.MOTION)
+        )
+        if name not in self.objects and not was_refused:
             message = f"cannot remove unknown object '{name}'; {suggest(name, self.objects)}"
             raise Refusal(Reason.INVALID_OBJECT_NAME, message)
         self.objects.discard(name)
         self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
+        self.refused.pop(ScenePart(ScenePartKind.MOTION, name), None)
         self.masses = {other: mass for other, mass in self.masses.items() if other != name}
         self._forget({name})
 
@@ -174,7 +199,7 @@ class PlanningScene:
     def clear_world(self) -> None:
         """Remove all world objects, but keep their colours and collision rules in case they come back."""
         self.objects = WorldObjects()
-        self._lift_refusals({ScenePartKind.OBJECT, ScenePartKind.OCTOMAP})
+        self._lift_refusals({ScenePartKind.OBJECT, ScenePartKind.MOTION, ScenePartKind.OCTOMAP})
         self._scene = None
 
     def clear(self) -> None:
@@ -228,7 +253,7 @@ class PlanningScene:
         if name in self.held:
             return self.held[name].body.moved(locate(self.held[name].link, link))
         if name in self.objects:
-            return self.objects[name].moved(invert(locate(link, self._urdf.base_link)))
+            return self.present(name).moved(invert(locate(link, self._urdf.base_link)))
         message = f"it has no shapes, and is not in the world; {suggest(name, self.objects)}"
         raise Refusal(Reason.INVALID_OBJECT_NAME, message)
 

@@ -4,7 +4,7 @@ import itertools
 import operator
 import struct
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -14,7 +14,9 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.scene.masses import DIGITS, Mass, describe_mass
+from blaze_ros.model.scene.motion import MAX_MOVING_OBJECTS, ObjectMotion
 from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
 MAX_MASS = 1e6  # kg
@@ -44,6 +46,22 @@ class Obstacle:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is another obstacle, and has nothing derived yet."""
         return Obstacle, (self.name, self.solids, self.taken_from, self.subframes)
+
+
+@dataclass(frozen=True, eq=False)
+class MovingObstacle:
+    """An `obstacle` as it was at the stamp of its `motion`."""
+
+    obstacle: Obstacle
+    motion: ObjectMotion
+
+    def at(self, time: float) -> Obstacle:
+        """The obstacle where it is predicted at a time [s]. One that may go anywhere stays where it was seen."""
+        offset = self.motion.offset_at(time)
+        if not offset.any():
+            return self.obstacle
+        shift = pose_from(position=offset)
+        return replace(self.obstacle, solids=tuple(solid.moved(shift) for solid in self.obstacle.solids))
 
 
 class ObstacleStats(NamedTuple):
@@ -158,6 +176,7 @@ class Scene:
     """An immutable snapshot of the obstacles, attached objects and collision rules that one plan is made in.
 
     Attributes:
+        obstacles: Those that stand still. Only the checks that know the time see the `moving` ones.
         padding: Extra clearance [m] from obstacles, by link name. It holds for what the link carries too.
         margins: Distances [m] by two names, in which * stands for any text. One replaces all that the pair would
             otherwise have to keep.
@@ -173,20 +192,43 @@ class Scene:
     margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
     resting: tuple[RestingPlace, ...] = ()
     trusted: str = ""
+    moving: tuple[MovingObstacle, ...] = ()
     obstacle_stats: ObstacleStats = field(init=False, repr=False, compare=False)
-    subframes: Mapping[str, Floats] = field(default_factory=dict, repr=False, compare=False)  # in the first solid
     derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "obstacle_stats", ObstacleStats.of(self.obstacles))
         carried = [solid for item in self.attached for solid in item.solids]
         check_count(self.obstacle_stats.all_solids, MAX_OBSTACLES, "shapes of obstacles")
+        check_count(len(self.moving), MAX_MOVING_OBJECTS, "moving objects")
         check_count(len(carried), MAX_ATTACHED_SHAPES, "carried shapes")
         check_count(self.obstacle_stats.all_triangles + triangle_count(carried), MAX_TRIANGLES, "triangles")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy computes `obstacle_stats` again, since copies of obstacles have other serials."""
         return Scene, tuple(getattr(self, entry.name) for entry in fields(self) if entry.init)
+
+    @property
+    def predicted(self) -> tuple[MovingObstacle, ...]:
+        """The moving obstacles that have a velocity or a path."""
+        return tuple(one for one in self.moving if not one.motion.max_speed)
+
+    @property
+    def roaming(self) -> tuple[MovingObstacle, ...]:
+        """The moving obstacles that may go anywhere at up to a speed."""
+        return tuple(one for one in self.moving if one.motion.max_speed)
+
+    def at(self, time: float) -> "Scene":
+        """The scene of one instant [s], in which every moving obstacle stands where it is then."""
+        if not self.moving:
+            return self
+        return replace(self, obstacles=self.obstacles + tuple(one.at(time) for one in self.moving), moving=())
+
+    def with_roaming_at_rest(self) -> "Scene":
+        """The scene for a plan, in which the obstacles that may go anywhere stand where they were last seen."""
+        if not (roaming := self.roaming):
+            return self
+        return replace(self, obstacles=self.obstacles + tuple(one.obstacle for one in roaming), moving=self.predicted)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
         """A scene with no obstacles and no self-collision among `links`. Attached objects keep their mass."""

@@ -204,6 +204,7 @@ def _beyond_the_format(state: PlanningScene) -> list[str]:
     contacts = [" and ".join(sorted(pair)) for pair in state.contacts.pairs]
     named: dict[str, Iterable[str]] = {
         "the held objects": state.held,
+        "the motion of": [body.name for body in state.objects.values() if body.motion],
         "the masses of": [name for name, mass in state.masses.items() if mass and name in state.objects],
         "the rules on contact of": [*contacts, *state.contacts.defaults],
         "the margins of": map(" and ".join, state.margins),

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from blaze_ros.execution.parameters import ExecutionKeys
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
+from blaze_ros.formats.models import group_key, inherited_key, key, optional_key, schema_of
 from blaze_ros.model.robot.camera_frames import check_camera_frames
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import FixedFrame
 from blaze_ros.model.scene.masses import Mass, check_mass
+from blaze_ros.model.scene.motion import MAX_DEVIATION, MAX_SPEED
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
@@ -23,6 +24,14 @@ PLANNED_JERK = 100.0  # rad/s³ or m/s³
 CAMERA_TIMEOUT = 2.0  # s
 
 
+@dataclass(frozen=True)
+class MovingObjectKeys:
+    """The parameters of one entry of `moving_objects`."""
+
+    max_speed: float = key(schema.number(0, MAX_SPEED), default=0.0)
+    deviation: float = key(schema.number(0, MAX_DEVIATION), default=0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class MarginKeys(SettingsKeys):
     """A problem's settings as parameters, with the margins that a moving arm needs. The context is the robot."""
@@ -30,6 +39,7 @@ class MarginKeys(SettingsKeys):
     torque_reserve: float = inherited_key(SettingsKeys, "torque_reserve", default=0.05)
     tracking_error: float = inherited_key(SettingsKeys, "tracking_error", default=0.02)
     tracking_floor: float = inherited_key(SettingsKeys, "tracking_floor", default=0.002)
+    max_lag: float = inherited_key(SettingsKeys, "max_lag", default=0.08)
     time_budget: float = inherited_key(SettingsKeys, "time_budget", default=5.0)
 
     def settings(self, robot: Robot) -> Settings:
@@ -80,6 +90,12 @@ class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
         about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. "
         "It is a number or an interval [least, greatest]. Our own controller weighs any other.",
         example="{cup: 0.3, bottle: [0.1, 0.6]}",
+    )
+    moving_objects: dict[str, MovingObjectKeys] | None = optional_key(
+        schema.map_of(schema_of(MovingObjectKeys)),
+        about="By an object's id, in which * stands for any text: the max_speed [m/s] at which it may go anywhere, or "
+        "its deviation [m] from the motion that collision_object_motion gives it.",
+        example="{person: {max_speed: 1.6}, parcel: {deviation: 0.02}}",
     )
     camera: bool = key(
         schema.flag,

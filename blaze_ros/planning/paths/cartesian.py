@@ -31,6 +31,7 @@ from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
+from blaze_ros.planning.waiting import when_clear
 
 NO_TIMING = "no timing keeps the limits and the gaps there"
 
@@ -118,7 +119,15 @@ class CartesianPathResult(NamedTuple):
 
 
 def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
-    """Plan along a Cartesian path from a problem's start, as far as is safe. A bad or moving start raises NoPlan."""
+    """Plan along a Cartesian path from a problem's start, as far as is safe. A bad or moving start raises NoPlan.
+
+    The arm waits at the start for moving obstacles to pass. If that does not do, it raises NoPlan too.
+    """
+    result = _along_path(problem, line, budget)
+    return result._replace(trajectory=when_clear(problem, result.trajectory))
+
+
+def _along_path(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
     check_count(len(line.waypoints), MAX_WAYPOINTS, "waypoints")
     world = world_for(with_default_jerk(problem))
     start = problem.start.position

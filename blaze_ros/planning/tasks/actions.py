@@ -17,6 +17,7 @@ from blaze_ros.planning.result import Status
 from blaze_ros.planning.tasks.attachments import RestingPlaces
 from blaze_ros.planning.tasks.steps import Attachment
 from blaze_ros.planning.time_scaling.uniform import standstill
+from blaze_ros.planning.waiting import at_rest_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +149,12 @@ def first_position(action: TaskAction) -> Floats:
 
 
 def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
-    """One trajectory of all the arm's motions among a task's actions. With none, it rests at the problem's start."""
-    motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]
+    """One trajectory of the arm's motions and waits among a task's actions. With none, it rests at the start."""
+    motions = [
+        action.trajectory if isinstance(action, MoveAction) else at_rest_for(problem, action.q, action.seconds)
+        for action in actions
+        if isinstance(action, MoveAction | WaitAction)
+    ]
     return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
 
 

@@ -84,6 +84,7 @@ class _Objects:
 
     def __init__(self, scene: Scene, masses: Mapping[str, Mass]) -> None:
         self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
+        self._moving = {one.obstacle.name for one in scene.moving}
         self._held = dict.fromkeys(item.name for item in scene.attached)
         self._scene_masses = masses
         self._masses = {**masses, **{item.name: item.known_mass for item in scene.attached}}
@@ -125,6 +126,8 @@ class _Objects:
 
     def _check(self, name: str, among: Mapping[str, None], why_not: str) -> None:
         known = self._standing | self._held
+        if name in self._moving:
+            raise BlazeError(f"'{name}' moves; follow it with the servo's chunks")
         if name not in known:
             raise BlazeError(f"unknown object '{name}'; {suggest(name, known)}")
         if name not in among:

@@ -21,6 +21,7 @@ from blaze_ros.planning.tasks.gripping import plan_grip
 from blaze_ros.planning.tasks.step_goals import missed_goal, missed_pose
 from blaze_ros.planning.tasks.steps import ArmStep, Attachment, Detach, Grip, Pick, PickOrPlace, Place, Step, Task, Wait
 from blaze_ros.planning.tasks.timeline import after_action
+from blaze_ros.planning.tasks.waits import with_waits
 
 SAME_GRIP = 20  # steps of a gripper's resolution
 
@@ -60,8 +61,13 @@ def replay(task: Task, stored: Sequence[StoredAction]) -> Replay:
             walk.through(number, step)
         except (BlazeError, NoPlan) as error:
             return Replay(walk.done, task.named(number, error), blended)
-    extra = f"actions[{len(walk.done)}] comes after the task's end" if len(walk.done) < len(stored) else None
-    return Replay(walk.done, extra, blended)
+    if len(walk.done) < len(stored):
+        return Replay(walk.done, f"actions[{len(walk.done)}] comes after the task's end", blended)
+    try:
+        with_waits(task, walk.done, may_wait=False)
+    except NoPlan as error:
+        return Replay(walk.done, str(error), blended)
+    return Replay(walk.done, None, blended)
 
 
 class _Walk:
@@ -92,10 +98,16 @@ class _Walk:
 
     def _upcoming(self, number: int, kind: str) -> Iterator[StoredAction]:
         """The next stored action, for as long as that is of a kind and begins with the step at an index."""
-        while len(self.done) < len(self._stored) and self._stored[len(self.done)].kind == kind:
-            if self._stored[len(self.done)].steps[0] != number:
+        while len(self.done) < len(self._stored):
+            stored = self._stored[len(self.done)]
+            if stored.steps[0] != number:
                 return
-            yield self._stored[len(self.done)]
+            if stored.kind == kind:
+                yield stored
+            elif (stored.kind, kind) == ("wait", "move"):  # for a moving obstacle to pass
+                self._take(WaitAction(stored.steps, self._now.start.position, stored.values["seconds"]))
+            else:
+                return
 
     def _take(self, action: TaskAction) -> None:
         self.done.append(action)
@@ -123,7 +135,9 @@ class _Walk:
         held = [item.name for item in problem.scene.attached]
         resting = resting_at(trajectory.positions[0], held) + resting_at(trajectory.positions[-1], held)
         self._take(MoveAction(steps, problem, trajectory, resting, ToolFrame(problem.robot.tool_link)))
-        verdict = unfinished(trajectory) or check_safety(world_for(allow_resting(problem, resting)), trajectory)
+        # What moves is checked at the end, when the time of each action is known.
+        still = replace(problem, scene=replace(problem.scene, moving=()))
+        verdict = unfinished(trajectory) or check_safety(world_for(allow_resting(still, resting)), trajectory)
         if isinstance(verdict, str | Fault):
             raise _WrongActionError(str(verdict))
 

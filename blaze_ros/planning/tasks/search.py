@@ -41,6 +41,7 @@ from blaze_ros.planning.tasks.steps import (
     Task,
     Wait,
 )
+from blaze_ros.planning.tasks.waits import with_waits
 from blaze_ros.planning.unseen_space import is_blamed_on_unseen, unseen_advice, unseen_place, without_unseen
 
 
@@ -102,7 +103,7 @@ class _TaskSearch:
                 found = moves.improved_moves(found, seconds, budget)
             # The steps are found, and joining them takes a bounded time.
             unhurried = Budget(float("inf"), budget.cancel)
-            actions = tuple(joined_actions(self._task, found, unhurried))
+            actions = with_waits(self._task, tuple(joined_actions(self._task, found, unhurried)))
         except NoPlan as failure:
             if failure.status is Status.TIMED_OUT and self._furthest:
                 return self._failed(", and the time ran out before all else was tried")

@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.trajectory import Trajectory, joined
+from blaze_ros.model.trajectory import Trajectory, joined, resting
 from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction, TaskAction, WaitAction
 from blaze_ros.planning.tasks.attachments import with_attached, with_detached
@@ -83,6 +83,4 @@ def _seconds(action: TaskAction, before: Problem) -> float:
 
 
 def _resting(problem: Problem, seconds: float) -> Trajectory:
-    times = np.unique([0.0, round(seconds, 6)])
-    q = np.tile(problem.start.position, (len(times), 1))
-    return Trajectory(problem.robot.joint_names, times, q, 0 * q, 0 * q, 0 * q)
+    return resting(problem.robot.joint_names, problem.start.position, round(seconds, 6))

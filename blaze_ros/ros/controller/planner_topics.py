@@ -43,8 +43,7 @@ class PlannerTopics:
     def _take_leases(self) -> None:
         for message, info in take_all(self._leases):
             with contextlib.suppress(BlazeError, TypeError):  # what cannot be read renews nothing
-                lease, seconds = decode(LeaseRenewal, message.data)
-                self._controller.renew(LeaseRenewal(lease, seconds - time_in_queue(info)))
+                self._controller.renew(decode(LeaseRenewal, message.data).after(time_in_queue(info)))
 
     def _on_step(self, message: String) -> None:
         try:

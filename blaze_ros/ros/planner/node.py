@@ -54,7 +54,7 @@ class PlannerNode:
 
         # Before the subscription to joint_states, so that a controller whose states arrive has found its client too.
         controller = RosControllerClient(executor, parameters.keys, lambda: self.manager.parameters)
-        scene = SceneMonitor(parameters.robot, executor.clock)
+        scene = SceneMonitor(parameters.robot, executor.clock, executor.last_stamp)
         scene.configure(parameters.robot, parameters.map_settings)
         if scene.mapper:
             scene.apply(lambda state: state)  # so that it has the map's unseen space

@@ -138,7 +138,7 @@ class Queries:
         if request.group_name and request.group_name not in self._robot.srdf.groups:
             group_of(self._robot, request.group_name)  # raises; the whole robot is checked for any group that it has
         request_state = request_state_of(self._views, query.scene_version, request.robot_state)
-        world = World(request_state.robot, request_state.state.scene(), self._settings)
+        world = World(request_state.robot, request_state.state.scene().at(request_state.state.now()), self._settings)
         validity = check_validity(world, request_state.start.position, _constraints(request.constraints, request_state))
         response.valid = validity.is_valid
         response.contacts = [self._contact_message(entry, request_state.state) for entry in validity.violations]

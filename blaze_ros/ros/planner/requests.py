@@ -47,7 +47,8 @@ class RequestState:
 
     def problem(self, settings: Settings) -> Problem:
         """A planning problem with the request's robot, start and scene, and with no goal yet."""
-        return Problem(robot=self.robot, start=self.start, scene=self.state.scene(), settings=settings)
+        scene = self.state.scene().with_roaming_at_rest()
+        return Problem(robot=self.robot, start=self.start, scene=scene, settings=settings, start_time=self.state.now())
 
     def resting(self) -> "RequestState":
         """A copy that starts from rest, as MoveIt's plans do whatever the start state's velocity."""

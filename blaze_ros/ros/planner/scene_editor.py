@@ -5,14 +5,17 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
 from octomap_msgs.msg import OctomapWithPose
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
@@ -20,13 +23,16 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.frames import Frames, Transforms
 from blaze_ros.model.scene.masses import Mass, middle_of
-from blaze_ros.model.scene.objects import HeldObject
+from blaze_ros.model.scene.motion import motion_of
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene, namesake_of
 from blaze_ros.model.scene.scene import matches
 from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
+from blaze_ros.parameters.keys.planner import MovingObjectKeys
 from blaze_ros.ros.convert.contact_matrix import rules_of
 from blaze_ros.ros.convert.messages import pose_of, seconds_of, transform_of
+from blaze_ros.ros.convert.motion_messages import prediction_of
 from blaze_ros.ros.convert.objects import has_shapes, object_of
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.convert.scene_messages import PAIR_MARK
@@ -55,6 +61,7 @@ class SceneEditor:
     Args:
         positions: Gives the configuration (n,) at a stamp [s], from the joint positions that messages have named.
         masses: By its name, the mass [kg] of an object that is attached with none, and never had one.
+        moving: By a pattern for its name, how an object may depart from its motion, or how fast it may go anywhere.
         resolved: What an earlier editor made of the same message.
     """
 
@@ -66,11 +73,13 @@ class SceneEditor:
         positions: Callable[[Mapping[str, float], float], Floats],
         *,
         masses: Mapping[str, Mass],
+        moving: Mapping[str, MovingObjectKeys] | None = None,
         on_refusal: OnRefusal = OnRefusal.RAISE,
         resolved: ResolvedParts | None = None,
     ) -> None:
         self._urdf = urdf
         self._masses = masses
+        self._moving = moving or {}
         self._on_refusal = on_refusal
         self._before = state
         self._skipped: list[ScenePart] = []
@@ -199,16 +208,43 @@ class SceneEditor:
             if has_shapes(message.object):
                 self.state.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
 
+    def apply_motion(self, message: MultiDOFJointTrajectory) -> None:
+        """Give each world object that a message names its pose, and the path or the velocity that it goes on with."""
+        for index, name in enumerate(message.joint_names or [""]):
+            with self._part(ScenePart(ScenePartKind.MOTION, name)):
+                if name not in self.state.objects:
+                    raise BlazeError(f"no such object stands in the scene; {suggest(name, self.state.objects)}")
+                pose, path, velocity = prediction_of(message, index, self._frame_of(message, message.header.frame_id))
+                body = replace(self.state.objects[name], pose=pose, taken_from=())
+                self.state.add(self._with_motion(body, message.header, path=path, velocity=velocity))
+
+    def _with_motion(self, body: SceneObject, header: Header, **prediction: Any) -> SceneObject:
+        """An object with a `prediction` of its motion, and with what the parameters say of its name."""
+        keys = next(
+            (keys for pattern, keys in self._moving.items() if matches(pattern, body.name)), MovingObjectKeys(0.0, 0.0)
+        )
+        if not (keys.max_speed or any(value is not None for value in prediction.values())):
+            return replace(body, motion=None) if body.motion else body
+        stamp = self.state.stamp_of(self._age(header))
+        return replace(body, motion=motion_of(body.pose[:3, 3], stamp=stamp, **prediction, **asdict(keys)))
+
+    def _age(self, header: Header) -> float:
+        """How long ago a message's poses were measured [s]. A stamp of 0 means now."""
+        stamp = seconds_of(header.stamp)
+        return self.state.now() - stamp if stamp else 0.0
+
     def _edit_object(self, message: CollisionObject, name: str) -> None:
         base_from_header = self._frame_of(message, message.header.frame_id)
         if message.operation == CollisionObject.ADD:
-            self.state.add(replace(object_of(message, base_from_header), name=name))
+            self.state.add(self._with_motion(replace(object_of(message, base_from_header), name=name), message.header))
         elif message.operation == CollisionObject.APPEND:
             self.state.append(replace(object_of(message, base_from_header), name=name))
         elif message.operation == CollisionObject.MOVE:
             body = self.state.objects.get(name)
             solids = placed_anew(body.solids, message) if body else None
-            self.state.move(name, base_from_header @ pose_of(message.pose, message.id), solids)
+            self.state.move(
+                name, base_from_header @ pose_of(message.pose, message.id), solids, age=self._age(message.header)
+            )
         else:
             operation = ord(message.operation)
             raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
@@ -258,7 +294,10 @@ class SceneEditor:
         return held.with_mass(known if is_known else weight)
 
     def _frame_of(
-        self, message: CollisionObject | TransformStamped | OctomapWithPose, frame: str, seen_from: str | None = None
+        self,
+        message: CollisionObject | TransformStamped | OctomapWithPose | MultiDOFJointTrajectory,
+        frame: str,
+        seen_from: str | None = None,
     ) -> Floats:
         """The pose (4, 4) of a frame at a message's stamp, in the base frame or else in the link `seen_from`."""
         known = self._resolved.frames if self._resolved else {}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
 from rclpy.serialization import deserialize_message
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.convert.scene_messages import state_message
@@ -22,6 +23,7 @@ QUEUE_DEPTH = 10_000  # messages on a scene topic; a dropped one would be a miss
 # The type of each topic's messages, and the editor's method for them.
 TOPICS: dict[str, tuple[type, Callable[[SceneEditor, Any], None]]] = {
     "collision_object": (CollisionObject, SceneEditor.apply_object),
+    "collision_object_motion": (MultiDOFJointTrajectory, SceneEditor.apply_motion),
     "attached_collision_object": (AttachedCollisionObject, SceneEditor.apply_attachment),
     "planning_scene": (SceneMessage, SceneEditor.apply_scene),
     "planning_scene_world": (PlanningSceneWorld, SceneEditor.replace_world),

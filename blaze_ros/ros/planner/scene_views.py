@@ -64,8 +64,17 @@ class SceneViews:
 
         transforms = AwaitedTransforms(self._transforms, asked)
         urdf = self.robot(given).urdf
-        masses = self.manager.parameters.keys.object_masses or {}
-        return SceneEditor(urdf, state, transforms, positions, masses=masses, on_refusal=on_refusal, resolved=resolved)
+        keys = self.manager.parameters.keys
+        return SceneEditor(
+            urdf,
+            state,
+            transforms,
+            positions,
+            masses=keys.object_masses or {},
+            moving=keys.moving_objects,
+            on_refusal=on_refusal,
+            resolved=resolved,
+        )
 
     def frames(self, state: PlanningScene, q: Floats, robot: Robot) -> Frames:
         """A lookup of the frames that a request may name, with the robot at joint positions q (n,) at any stamp."""

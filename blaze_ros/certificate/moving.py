@@ -1,0 +1,143 @@
+"""The part of the certificate that depends on time: a motion stays clear of obstacles that move."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from blaze_ros.certificate.faults import Violation
+from blaze_ros.certificate.kernels.moving import CLEAR, MovingGeometry, TimedSpline, first_clear_start
+from blaze_ros.certificate.pieces import PiecewiseQuintic
+from blaze_ros.certificate.world import World
+from blaze_ros.model.arrays import Floats, dense
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import MovingObstacle, Scene
+from blaze_ros.model.settings import Settings
+from blaze_ros.model.trajectory import Trajectory, resting
+
+DELAY_STEP = 0.04  # s between the starts that are tried
+MAX_DELAY = 30.0  # s that a motion waits for its way to be clear
+FAR = 1000.0  # m
+
+
+class MovingWorld:
+    """A robot with its load among some moving `obstacles` of a scene, by default those whose motion is predicted.
+
+    Times are on the clock of their stamps [s]. A proof holds for an arm that is up to `settings.max_lag` early or late,
+    and keeps a further `margin` [m]. It is not thread-safe.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        scene: Scene,
+        settings: Settings,
+        obstacles: Sequence[MovingObstacle] | None = None,
+        *,
+        margin: float = 0.0,
+    ) -> None:
+        self.obstacles = tuple(scene.predicted if obstacles is None else obstacles)
+        alone = replace(scene, obstacles=tuple(one.obstacle for one in self.obstacles), moving=())
+        self._world = world = World(robot, alone, settings, self_collision=False)
+        placement = world.placement(world.frames_at(np.zeros(len(robot.joint_names))))
+        self._placement = placement._replace(data=placement.data._replace(poses=placement.data.poses.copy()))
+        motions = [one.motion for one in self.obstacles]
+        speeds = [motion.top_speed for motion in motions]
+        figures = [
+            (motion.stamp, margin + motion.deviation + speed * settings.max_lag, speed, motion.max_speed)
+            for motion, speed in zip(motions, speeds, strict=True)
+        ]
+        self._moving = MovingGeometry(
+            tests=self._tests(),
+            origins=dense(placement.data.poses[:, 3]),
+            knots=np.vstack([np.column_stack([motion.times, motion.offsets]) for motion in motions]),
+            first_knots=np.cumsum([0, *(len(motion.times) for motion in motions)]),
+            velocities=np.array([motion.velocity for motion in motions]),
+            figures=np.array(figures),
+        )
+
+    def fault_in(self, trajectory: Trajectory, start: float, *, since: float = 0.0) -> Fault | None:
+        """The first conflict of a trajectory that begins at a `start`, from its own time `since` on [s], or None."""
+        if since > trajectory.duration:
+            return None
+        index, test, time = first_clear_start(
+            self._placement, self._moving, self._spline(trajectory, since), np.array([float(start)])
+        )
+        if index != CLEAR:
+            return None
+        pair, _, obstacle = self._moving.tests[test]
+        body = self._world.geometry.names[self._world.collision_data.pairs[pair, 0]]
+        roams = self.obstacles[obstacle].motion.max_speed
+        kind = Violation.WITHIN_REACH if roams else Violation.MOVING_OBSTACLE
+        return Fault(kind, pair=(body, self.obstacles[obstacle].obstacle.name), time=time)
+
+    def fault_at_rest(self, q: Floats, start: float, seconds: float = 0.0) -> Fault | None:
+        """The first conflict of an arm that rests at q (n,) for some `seconds` from a `start` [s], or None."""
+        return self.fault_in(resting(self._world.robot.joint_names, q, seconds), start)
+
+    def least_delay(self, trajectory: Trajectory, start: float, most: float = MAX_DELAY) -> float | None:
+        """The shortest safe wait [s] at a trajectory's first point, from a `start` on, after which it is clear too.
+
+        It is None if there is none up to `most`. A trajectory that begins in motion cannot wait.
+        """
+        spline = self._spline(trajectory)
+        if first_clear_start(self._placement, self._moving, spline, np.array([float(start)]))[0] != CLEAR:
+            return 0.0
+        if trajectory.velocities[0].any() or trajectory.accelerations[0].any():
+            return None
+        delays = np.arange(DELAY_STEP, most, DELAY_STEP)
+        index, _, _ = first_clear_start(self._placement, self._moving, spline, start + delays)
+        if index == CLEAR or self.fault_at_rest(trajectory.positions[0], start, delays[index]):
+            return None
+        return round(float(delays[index]), 6)
+
+    def _spline(self, trajectory: Trajectory, since: float = 0.0) -> TimedSpline:
+        world = self._world
+        pieces = PiecewiseQuintic(trajectory, world.joint_limits.table)
+        if since > 0:
+            pieces = pieces.between(since, trajectory.duration)
+        bound = world.settings.tracking_bound
+        errors = np.maximum(bound.at_speed * world.tracking_margin.speed_factors(pieces.peak_speeds.T), bound.floor)
+        times = np.append(pieces.times, pieces.times[-1] + pieces.lengths[-1])
+        leverage = world.geometry.pairs.leverage
+        return TimedSpline(pieces.quintics, times, dense(pieces.peak_speeds), errors, leverage, world.pair_lever_arms)
+
+    def _tests(self) -> np.ndarray:
+        geometry = self._world.geometry
+        numbers = {one.obstacle.name: number for number, one in enumerate(self.obstacles)}
+        members = {group: geometry.members_of(group) for group in set(self._world.collision_data.pairs[:, 1].tolist())}
+        rows = [
+            (pair, solid, numbers[geometry.names[solid]])
+            for pair, group in enumerate(self._world.collision_data.pairs[:, 1].tolist())
+            for solid in members[group]
+        ]
+        return np.array(rows, np.int64).reshape(-1, 3)
+
+
+def moving_fault(world: World, trajectory: Trajectory, start: float, *, since: float = 0.0) -> Fault | None:
+    """The first conflict of a trajectory from a `start` [s] with a world's obstacles of predicted motion, or None."""
+    if not world.scene.predicted:
+        return None
+    return MovingWorld(world.robot, world.scene, world.settings).fault_in(trajectory, start, since=since)
+
+
+def arrival_times(robot: Robot, scene: Scene, settings: Settings, q: Floats) -> Floats:
+    """The earliest times (K,) [s] at which an obstacle that may go anywhere could reach an arm on a path.
+
+    q (K, n) are close samples of the path. Each time holds up to the next sample, and under the tracking error.
+    """
+
+    def track(one: MovingObstacle) -> tuple[float, float, float]:
+        return one.motion.stamp, one.motion.max_speed, one.motion.deviation
+
+    times = np.full(len(q), np.inf)
+    strides = np.abs(np.diff(q, axis=0, append=q[-1:]))
+    for (stamp, speed, deviation), group in groupby(sorted(scene.roaming, key=track), track):
+        alone = replace(scene, obstacles=tuple(one.obstacle for one in group), moving=())
+        world = World(robot, alone, settings, self_collision=False)
+        # Twice the stride, since a joint may turn back between two samples.
+        gaps = world.spare_gaps(q, FAR) - 2 * strides @ world.pair_lever_arms.T - world.tracking_margin.lengths
+        times = np.minimum(times, stamp + (gaps.min(axis=1, initial=np.inf) - deviation) / speed)
+    return times
