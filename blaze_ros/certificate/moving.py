@@ -44,11 +44,7 @@ class MovingWorld:
         placement = world.placement(world.frames_at(np.zeros(len(robot.joint_names))))
         self._placement = placement._replace(data=placement.data._replace(poses=placement.data.poses.copy()))
         motions = [one.motion for one in self.obstacles]
-        speeds = [motion.top_speed for motion in motions]
-        figures = [
-            (motion.stamp, margin + motion.deviation + speed * settings.max_lag, speed, motion.max_speed)
-            for motion, speed in zip(motions, speeds, strict=True)
-        ]
+        figures = [(motion.stamp, margin + motion.deviation, motion.top_speed, motion.max_speed) for motion in motions]
         self._moving = MovingGeometry(
             tests=self._tests(),
             origins=dense(placement.data.poses[:, 3]),
@@ -82,14 +78,10 @@ class MovingWorld:
 
         It is None if there is none up to `most`. A trajectory that begins in motion cannot wait.
         """
-        spline = self._spline(trajectory)
-        if first_clear_start(self._placement, self._moving, spline, np.array([float(start)]))[0] != CLEAR:
-            return 0.0
-        if trajectory.velocities[0].any() or trajectory.accelerations[0].any():
-            return None
-        delays = np.arange(DELAY_STEP, most, DELAY_STEP)
-        index, _, _ = first_clear_start(self._placement, self._moving, spline, start + delays)
-        if index == CLEAR or self.fault_at_rest(trajectory.positions[0], start, delays[index]):
+        is_moving = trajectory.velocities[0].any() or trajectory.accelerations[0].any()
+        delays = np.arange(0.0, DELAY_STEP / 2 if is_moving else max(most, DELAY_STEP / 2), DELAY_STEP)
+        index, _, _ = first_clear_start(self._placement, self._moving, self._spline(trajectory), start + delays)
+        if index == CLEAR or (index and self.fault_at_rest(trajectory.positions[0], start, delays[index])):
             return None
         return round(float(delays[index]), 6)
 
@@ -102,7 +94,9 @@ class MovingWorld:
         errors = np.maximum(bound.at_speed * world.tracking_margin.speed_factors(pieces.peak_speeds.T), bound.floor)
         times = np.append(pieces.times, pieces.times[-1] + pieces.lengths[-1])
         leverage = world.geometry.pairs.leverage
-        return TimedSpline(pieces.quintics, times, dense(pieces.peak_speeds), errors, leverage, world.pair_lever_arms)
+        speeds = dense(pieces.peak_speeds)
+        lag = float(world.settings.max_lag)
+        return TimedSpline(pieces.quintics, times, speeds, errors, leverage, world.pair_lever_arms, lag)
 
     def _tests(self) -> np.ndarray:
         geometry = self._world.geometry

@@ -106,6 +106,15 @@ class Shapes:
             for name, (link, _, pose) in self._convex.items()
         }
 
+    def shift(self, name, offset):
+        """Move an obstacle from where `place` has put it."""
+        self._poses[name][:3, 3] += offset
+
+    def near_gap(self, first, second, within):
+        """The distance by hulls, or by spheres if those say more of a pair that is `within` a distance."""
+        gap = self.convex_gap(first, second)
+        return max(gap, self.sphere_gap(first, second)) if gap < min(within, 0.005) else gap
+
     def convex_gap(self, first, second):
         return distance(self._convex[first][1], self._poses[first], self._convex[second][1], self._poses[second])
 

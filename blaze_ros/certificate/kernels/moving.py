@@ -21,12 +21,14 @@ from blaze_ros.model.arrays import Floats
 
 MIN_SLACK = 0.0005  # m beyond what a pair must keep, below which the proof gives up
 EXACT_RANGE = 0.04  # m of slack by a body's bounding sphere, within which its shape is measured
+MIN_SWEEP_SHARE = 0.03  # of an obstacle's travel within the lag; less slack than that takes too long to prove
 FAR = 100.0  # m
 CLEAR = -1
 PAIR, SOLID, OBSTACLE = range(3)  # the columns of a test
 STAMP, DISTANCE, SPEED, GROWTH = range(4)  # the columns of an obstacle's figures
 
 Conflict = tuple[int, float]  # the test that fails or CLEAR, and the seconds into the piece
+Scratch = tuple[Floats, Floats, Floats]  # each test's slack [m] and closing speed [m/s], and the joint positions
 
 
 class MovingGeometry(NamedTuple):
@@ -52,6 +54,7 @@ class TimedSpline(NamedTuple):
     errors: Floats1  # (pieces,) the norm of the joint error that is covered [rad]
     leverage: Floats1  # (P,) the most that a unit of that error closes a pair [m/rad]
     lever_arms: Floats2  # (P, n) [m/rad]
+    lag: float  # by which the arm may be early or late [s]
 
 
 @inlined
@@ -93,39 +96,77 @@ def _slack(
     roughly = False
     distance = distance_to(data, solid, to_local(load_frame(data.poses, solid), centre), FAR, roughly)
     slack: float = distance - data.spheres[root, RADIUS] - margin - wanted
-    if slack < EXACT_RANGE:
+    exact_range = EXACT_RANGE + moving.figures[obstacle, SPEED] * spline.lag
+    if slack < exact_range:
         uncertainty = spline.errors[piece] if margin else 0.0, margin, 0.0
-        slack = exact_gap(placement, (body, solid), uncertainty, wanted + EXACT_RANGE) - wanted
+        slack = exact_gap(placement, (body, solid), uncertainty, wanted + exact_range) - wanted
     return slack
 
 
 @routine
+def _slack_under_lag(
+    placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, test: int, piece: int, time: float
+) -> float:
+    """As `_slack`, for all times within the spline's lag. The obstacle is swept along its path, and not widened."""
+    speed = moving.figures[moving.tests[test, OBSTACLE], SPEED]
+    travel = speed * spline.lag
+    slack = _slack(placement, moving, spline, test, piece, time)
+    if slack - travel > min(travel, EXACT_RANGE) / 2 or not (travel and slack > 0):
+        return slack - travel
+    least = math.inf
+    offset = -spline.lag
+    while offset < spline.lag:
+        slack = _slack(placement, moving, spline, test, piece, time + offset)
+        if not slack > MIN_SWEEP_SHARE * travel:
+            return 0.0
+        # Half of it is spent on the way to the next offset.
+        least = min(least, slack / 2)
+        offset += slack / 2 / speed
+    return least
+
+
+@routine
+def _place_arm(placement: PlacedGeometry, spline: TimedSpline, piece: int, elapsed: float, positions: Floats) -> None:
+    for j in range(len(positions)):
+        positions[j] = position_at(spline.quintics[piece, j], elapsed)
+    place_frames(placement.chain, positions, placement.frames)
+
+
+@routine
 def _prove_piece(
-    placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, piece: int, start: float, scratch: Floats
+    placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, piece: int, start: float, scratch: Scratch
 ) -> Conflict:
-    """Prove one piece of a spline whose time 0 is `start` [s]. `scratch` (C + n,) holds until when each test is."""
-    count = len(moving.tests)
-    positions = scratch[count:]
+    """Prove one piece of a spline whose time 0 is `start` [s], given the slack that each test has at its beginning."""
+    slacks, closing, positions = scratch
     length = spline.times[piece + 1] - spline.times[piece]
-    for test in range(count):
-        scratch[test] = 0.0
+    wider = max(spline.errors[piece] - spline.errors[max(piece - 1, 0)], 0.0)
+    for test in range(len(slacks)):
+        pair = moving.tests[test, PAIR]
+        obstacle = moving.tests[test, OBSTACLE]
+        slacks[test] -= wider * spline.leverage[pair]
+        closing[test] = inner(spline.peak_speeds[piece], spline.lever_arms[pair]) + 1e-9
+        closing[test] += moving.figures[obstacle, SPEED] + moving.figures[obstacle, GROWTH]
     elapsed = 0.0
-    while elapsed <= length:
-        for j in range(len(positions)):
-            positions[j] = position_at(spline.quintics[piece, j], elapsed)
-        place_frames(placement.chain, positions, placement.frames)
-        following = math.inf
-        for test in range(count):
-            if scratch[test] <= elapsed:
-                slack = _slack(placement, moving, spline, test, piece, start + spline.times[piece] + elapsed)
-                if not slack > MIN_SLACK:
+    is_last = False
+    while not is_last:
+        is_placed = False
+        step = length - elapsed
+        is_last = True
+        for test in range(len(slacks)):
+            if slacks[test] <= MIN_SLACK / 2:
+                if not is_placed:
+                    _place_arm(placement, spline, piece, elapsed, positions)
+                    is_placed = True
+                time = start + spline.times[piece] + elapsed
+                slacks[test] = _slack_under_lag(placement, moving, spline, test, piece, time)
+                if not slacks[test] > MIN_SLACK:
                     return test, elapsed
-                obstacle = moving.tests[test, OBSTACLE]
-                closing = inner(spline.peak_speeds[piece], spline.lever_arms[moving.tests[test, PAIR]])
-                closing += moving.figures[obstacle, SPEED] + moving.figures[obstacle, GROWTH]
-                scratch[test] = elapsed + slack / max(closing, 1e-9)
-            following = min(following, scratch[test])
-        elapsed = following
+            if slacks[test] < step * closing[test]:
+                step = slacks[test] / closing[test]
+                is_last = False
+        for test in range(len(slacks)):
+            slacks[test] -= step * closing[test]
+        elapsed += step
     return CLEAR, length
 
 
@@ -137,21 +178,26 @@ def first_clear_start(
 
     Returns its index or CLEAR for none, and for the last start that failed the test and the spline's time [s].
     """
-    scratch = np.empty(len(moving.tests) + spline.peak_speeds.shape[1])
+    slacks = np.empty(len(moving.tests))
+    positions = np.empty(spline.peak_speeds.shape[1])
+    scratch = slacks, np.empty(len(moving.tests)), positions
     test = CLEAR
     time = 0.0
-    suspect = CLEAR  # the piece that has failed last, which a slightly later start is likely to fail in too
+    suspect = 0  # the piece that has failed last. A slightly later start is likely to fail there or soon after.
+    pieces = len(spline.quintics)
     for index in range(len(starts)):
-        if suspect != CLEAR and _prove_piece(placement, moving, spline, suspect, starts[index], scratch)[0] != CLEAR:
-            continue
-        suspect = CLEAR
-        for piece in range(len(spline.quintics)):
+        failed = CLEAR
+        for turn in range(pieces):
+            piece = (suspect + turn) % pieces
+            if turn == 0 or piece == 0:
+                for other in range(len(slacks)):
+                    slacks[other] = 0.0
             failed, elapsed = _prove_piece(placement, moving, spline, piece, starts[index], scratch)
             if failed != CLEAR:
                 test = failed
                 time = spline.times[piece] + elapsed
                 suspect = piece
                 break
-        if suspect == CLEAR:
+        if failed == CLEAR:
             return index, test, time
     return CLEAR, test, time

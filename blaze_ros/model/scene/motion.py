@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class ObjectMotion:
         if self.max_speed and self.top_speed:
             raise BlazeError("it has a max_speed, with which it may go anywhere, so it can have no velocity or path")
 
-    @property
+    @cached_property
     def top_speed(self) -> float:
         """The highest speed that is predicted [m/s]."""
         along_path = np.linalg.norm(np.diff(self.offsets, axis=0), axis=1) / np.diff(self.times)
