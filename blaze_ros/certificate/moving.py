@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from blaze_ros.certificate.faults import Violation
-from blaze_ros.certificate.kernels.moving import CLEAR, MovingGeometry, TimedSpline, first_clear_start
+from blaze_ros.certificate.kernels.moving import CLEAR, MIN_SLACK, MovingGeometry, TimedSpline, first_clear_start
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
@@ -19,6 +19,7 @@ from blaze_ros.model.trajectory import Trajectory, resting
 
 DELAY_STEP = 0.04  # s between the starts that are tried
 MAX_DELAY = 30.0  # s that a motion waits for its way to be clear
+ROOM = 0.012  # m of slack that a wait aims for, so that a small change of the prediction does not undo it
 FAR = 1000.0  # m
 
 
@@ -50,7 +51,7 @@ class MovingWorld:
             origins=dense(placement.data.poses[:, 3]),
             knots=np.vstack([np.column_stack([motion.times, motion.offsets]) for motion in motions]),
             first_knots=np.cumsum([0, *(len(motion.times) for motion in motions)]),
-            velocities=np.array([motion.velocity for motion in motions]),
+            velocities=np.vstack([motion.velocities for motion in motions]),
             figures=np.array(figures),
         )
 
@@ -78,12 +79,20 @@ class MovingWorld:
 
         It is None if there is none up to `most`. A trajectory that begins in motion cannot wait.
         """
-        is_moving = trajectory.velocities[0].any() or trajectory.accelerations[0].any()
-        delays = np.arange(0.0, DELAY_STEP / 2 if is_moving else max(most, DELAY_STEP / 2), DELAY_STEP)
-        index, _, _ = first_clear_start(self._placement, self._moving, self._spline(trajectory), start + delays)
-        if index == CLEAR or (index and self.fault_at_rest(trajectory.positions[0], start, delays[index])):
+        spline = self._spline(trajectory)
+        if first_clear_start(self._placement, self._moving, spline, np.array([float(start)]))[0] != CLEAR:
+            return 0.0
+        if trajectory.velocities[0].any() or trajectory.accelerations[0].any():
             return None
-        return round(float(delays[index]), 6)
+        delays = np.arange(DELAY_STEP, most, DELAY_STEP)
+        for tried in (spline._replace(least_slack=ROOM), spline):
+            index, _, _ = first_clear_start(self._placement, self._moving, tried, start + delays)
+            if index == CLEAR:
+                continue
+            if not self.fault_at_rest(trajectory.positions[0], start, delays[index]):
+                return round(float(delays[index]), 6)
+            delays = delays[:index]
+        return None
 
     def _spline(self, trajectory: Trajectory, since: float = 0.0) -> TimedSpline:
         world = self._world
@@ -96,7 +105,7 @@ class MovingWorld:
         leverage = world.geometry.pairs.leverage
         speeds = dense(pieces.peak_speeds)
         lag = float(world.settings.max_lag)
-        return TimedSpline(pieces.quintics, times, speeds, errors, leverage, world.pair_lever_arms, lag)
+        return TimedSpline(pieces.quintics, times, speeds, errors, leverage, world.pair_lever_arms, lag, MIN_SLACK)
 
     def _tests(self) -> np.ndarray:
         geometry = self._world.geometry

@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.kernels.splines import position_at
-from blaze_ros.collision.kernels.distances import RADIUS, distance_to
-from blaze_ros.collision.kernels.exact import PlacedGeometry, exact_gap
+from blaze_ros.collision.kernels.convex import widest_slab
+from blaze_ros.collision.kernels.distances import RADIUS, TREE, distance_to
+from blaze_ros.collision.kernels.exact import JointUncertainty, PlacedGeometry, exact_gap, polytope, primitive
+from blaze_ros.collision.kernels.joint_error import extent_growth
 from blaze_ros.dynamics.kernels.kinematics import place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.linear import inner
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2
-from blaze_ros.kernels.vectors import load, load_frame, to_local, to_parent
+from blaze_ros.kernels.vectors import Vec, dot, load, load_frame, to_local, to_parent
 from blaze_ros.model.arrays import Floats
 
-MIN_SLACK = 0.0005  # m beyond what a pair must keep, below which the proof gives up
+MIN_SLACK = 0.0005  # m beyond what a pair must keep
 EXACT_RANGE = 0.04  # m of slack by a body's bounding sphere, within which its shape is measured
 MIN_SWEEP_SHARE = 0.03  # of an obstacle's travel within the lag; less slack than that takes too long to prove
 FAR = 100.0  # m
@@ -34,14 +36,14 @@ Scratch = tuple[Floats, Floats, Floats]  # each test's slack [m] and closing spe
 class MovingGeometry(NamedTuple):
     """M moving obstacles, and the C tests of a body of the robot against one of their solids.
 
-    Each obstacle has a path of K knots, and goes on from its last at a velocity.
+    Their paths have K knots in all, and are straight from each.
     """
 
     tests: Ints2  # (C, 3) the collision pair, the solid and the obstacle
     origins: Floats2  # (T, 3) of the solids, at their stamps [m]
     knots: Floats2  # (K, 4) the time since the stamp [s], and the displacement [m]
     first_knots: Ints1  # (M + 1,)
-    velocities: Floats2  # (M, 3) [m/s]
+    velocities: Floats2  # (K, 3) from each knot on [m/s]
     figures: Floats2  # (M, 4) the stamp [s], a further distance to keep [m], the top speed and the growth [m/s]
 
 
@@ -55,74 +57,107 @@ class TimedSpline(NamedTuple):
     leverage: Floats1  # (P,) the most that a unit of that error closes a pair [m/rad]
     lever_arms: Floats2  # (P, n) [m/rad]
     lag: float  # by which the arm may be early or late [s]
+    least_slack: float  # at which the proof gives up [m]. Above MIN_SLACK, it is quicker and rougher.
+
+
+@routine
+def _knot_before(moving: MovingGeometry, obstacle: int, elapsed: float) -> int:
+    """The last knot of an obstacle's path that is not later than `elapsed` seconds after its stamp, or its first."""
+    knot: int = moving.first_knots[obstacle]
+    later = moving.first_knots[obstacle + 1]
+    while later > knot + 1:
+        middle = (knot + later) // 2
+        knot, later = (middle, later) if moving.knots[middle, 0] <= elapsed else (knot, middle)
+    return knot
 
 
 @inlined
 def _place_solid(placement: PlacedGeometry, moving: MovingGeometry, test: int, elapsed: float) -> None:
     """Put a test's solid where its obstacle is, `elapsed` seconds after its stamp."""
     solid = moving.tests[test, SOLID]
-    obstacle = moving.tests[test, OBSTACLE]
-    knot = moving.first_knots[obstacle]
-    last = moving.first_knots[obstacle + 1] - 1
-    later = last
-    while later > knot + 1:
-        middle = (knot + later) // 2
-        knot, later = (middle, later) if moving.knots[middle, 0] <= elapsed else (knot, middle)
-    beyond = elapsed - moving.knots[last, 0]
+    knot = _knot_before(moving, moving.tests[test, OBSTACLE], elapsed)
     for axis in range(3):
-        offset = moving.knots[last, axis + 1] + beyond * moving.velocities[obstacle, axis]
-        if beyond < 0:
-            share = (elapsed - moving.knots[knot, 0]) / (moving.knots[later, 0] - moving.knots[knot, 0])
-            offset = (1 - share) * moving.knots[knot, axis + 1] + share * moving.knots[later, axis + 1]
+        offset = moving.knots[knot, axis + 1] + (elapsed - moving.knots[knot, 0]) * moving.velocities[knot, axis]
         placement.data.poses[solid, 3, axis] = moving.origins[solid, axis] + offset
+
+
+@routine
+def _speed_along(moving: MovingGeometry, obstacle: int, direction: Vec, elapsed: float, lag: float) -> float:
+    """An obstacle's highest speed [m/s] along a unit `direction`, within a `lag` of a time since its stamp [s]."""
+    speed = 0.0
+    for knot in range(_knot_before(moving, obstacle, elapsed - lag), _knot_before(moving, obstacle, elapsed + lag) + 1):
+        speed = max(speed, abs(dot(load(moving.velocities, knot), direction)))
+    return speed
+
+
+@routine
+def _sphere_gap(placement: PlacedGeometry, body: int, solid: int) -> float:
+    """The distance [m] from a body's bounding sphere to a solid."""
+    data = placement.data
+    root = data.roots[body]
+    centre = to_parent(load_frame(placement.frames, data.frames[body]), load(data.spheres, root))
+    roughly = False
+    distance: float = distance_to(data, solid, to_local(load_frame(data.poses, solid), centre), FAR, roughly)
+    radius: float = data.spheres[root, RADIUS]
+    return distance - radius
+
+
+@routine
+def _slab_gap(
+    placement: PlacedGeometry, body: int, solid: int, uncertainty: JointUncertainty, cutoff: float
+) -> tuple[float, Vec]:
+    """The width [m] and the normal of a slab between a body's hull and a primitive solid, at the worst joint error."""
+    chain, data, hulls, frames, velocity, _ = placement
+    error, margin, sweep = uncertainty
+    hull = polytope(placement, body, hulls.first_hulls[body])
+    width, across = widest_slab(hulls.vertices, data.triangles, hull, primitive(data, solid), cutoff + margin)
+    between = data.frames[body], data.frames[solid]
+    change = error, sweep, velocity
+    closing = extent_growth(chain, frames, hulls.vertices, hulls.lever_arms[body], hull, between, across, change)
+    return width - min(closing, margin), across
 
 
 @routine
 def _slack(
     placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, test: int, piece: int, time: float
 ) -> float:
-    """A lower bound [m] on how much further apart than they must be a test's two geometries are, at a time [s]."""
-    data = placement.data
+    """A lower bound [m] on how much further apart than they must be a test's geometries are, within the lag of a time.
+
+    For the lag, the obstacle is swept along its path. To widen it all round would close needlessly many ways.
+    """
     pair = moving.tests[test, PAIR]
     solid = moving.tests[test, SOLID]
     obstacle = moving.tests[test, OBSTACLE]
+    body = placement.data.pairs[pair, 0]
     elapsed = max(time - moving.figures[obstacle, STAMP], 0.0)
-    _place_solid(placement, moving, test, elapsed)
-    wanted = data.clearances[pair] + moving.figures[obstacle, DISTANCE] + moving.figures[obstacle, GROWTH] * elapsed
+    wanted = placement.data.clearances[pair] + moving.figures[obstacle, DISTANCE]
+    wanted += moving.figures[obstacle, GROWTH] * elapsed
     margin = spline.errors[piece] * spline.leverage[pair]
-    body = data.pairs[pair, 0]
-    root = data.roots[body]
-    centre = to_parent(load_frame(placement.frames, data.frames[body]), load(data.spheres, root))
-    roughly = False
-    distance = distance_to(data, solid, to_local(load_frame(data.poses, solid), centre), FAR, roughly)
-    slack: float = distance - data.spheres[root, RADIUS] - margin - wanted
-    exact_range = EXACT_RANGE + moving.figures[obstacle, SPEED] * spline.lag
-    if slack < exact_range:
-        uncertainty = spline.errors[piece] if margin else 0.0, margin, 0.0
-        slack = exact_gap(placement, (body, solid), uncertainty, wanted + exact_range) - wanted
-    return slack
-
-
-@routine
-def _slack_under_lag(
-    placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, test: int, piece: int, time: float
-) -> float:
-    """As `_slack`, for all times within the spline's lag. The obstacle is swept along its path, and not widened."""
-    speed = moving.figures[moving.tests[test, OBSTACLE], SPEED]
+    uncertainty = spline.errors[piece] if margin else 0.0, margin, 0.0
+    speed = moving.figures[obstacle, SPEED]
     travel = speed * spline.lag
-    slack = _slack(placement, moving, spline, test, piece, time)
-    if slack - travel > min(travel, EXACT_RANGE) / 2 or not (travel and slack > 0):
-        return slack - travel
-    least = math.inf
+    _place_solid(placement, moving, test, elapsed)
+    slack: float = _sphere_gap(placement, body, solid) - margin - travel - wanted
+    if slack > EXACT_RANGE:
+        return slack
+    if placement.data.kinds[solid] > TREE:
+        gap, across = _slab_gap(placement, body, solid, uncertainty, FAR)
+        slack = gap - spline.lag * _speed_along(moving, obstacle, across, elapsed, spline.lag) - wanted
+        if slack > spline.least_slack or spline.least_slack > MIN_SLACK:
+            return slack
+    slack = math.inf
     offset = -spline.lag
-    while offset < spline.lag:
-        slack = _slack(placement, moving, spline, test, piece, time + offset)
-        if not slack > MIN_SWEEP_SHARE * travel:
+    while offset <= spline.lag:
+        _place_solid(placement, moving, test, max(elapsed + offset, 0.0))
+        gap = exact_gap(placement, (body, solid), uncertainty, wanted + EXACT_RANGE + 2 * travel) - wanted
+        if not travel:
+            return gap
+        if not gap > MIN_SWEEP_SHARE * travel:
             return 0.0
         # Half of it is spent on the way to the next offset.
-        least = min(least, slack / 2)
-        offset += slack / 2 / speed
-    return least
+        slack = min(slack, gap / 2)
+        offset += gap / 2 / speed
+    return slack
 
 
 @routine
@@ -158,8 +193,8 @@ def _prove_piece(
                     _place_arm(placement, spline, piece, elapsed, positions)
                     is_placed = True
                 time = start + spline.times[piece] + elapsed
-                slacks[test] = _slack_under_lag(placement, moving, spline, test, piece, time)
-                if not slacks[test] > MIN_SLACK:
+                slacks[test] = _slack(placement, moving, spline, test, piece, time)
+                if not slacks[test] > spline.least_slack:
                     return test, elapsed
             if slacks[test] < step * closing[test]:
                 step = slacks[test] / closing[test]

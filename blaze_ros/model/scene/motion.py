@@ -1,6 +1,5 @@
 """How an object of the scene moves: at a velocity, along a timed path, or anywhere at up to a speed."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -52,10 +51,14 @@ class ObjectMotion:
             raise BlazeError("it has a max_speed, with which it may go anywhere, so it can have no velocity or path")
 
     @cached_property
+    def velocities(self) -> Floats:
+        """The velocity (K, 3) from each point of the path on [m/s]."""
+        return np.vstack([np.diff(self.offsets, axis=0) / np.diff(self.times)[:, None], self.velocity])
+
+    @cached_property
     def top_speed(self) -> float:
         """The highest speed that is predicted [m/s]."""
-        along_path = np.linalg.norm(np.diff(self.offsets, axis=0), axis=1) / np.diff(self.times)
-        return max(float(along_path.max(initial=0.0)), math.hypot(*self.velocity))
+        return float(np.linalg.norm(self.velocities, axis=1).max())
 
     def offset_at(self, time: float) -> Floats:
         """The predicted displacement (3,) [m] at a time [s], on the clock of the stamp."""
