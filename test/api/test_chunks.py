@@ -30,6 +30,13 @@ def test_a_path_loses_its_noise_keeps_its_time_and_ends_on_its_last_target():
     assert path.at(10.0) == noisy[-1]
 
 
+def test_a_path_does_not_go_beyond_a_target_at_which_it_stops():
+    path = SmoothPath(np.array([0, 0.5, 1.4, 1.8]), np.array([[0.1], [0.04], [0.04], [0.1]]))
+    heights = np.array([path.at(time)[0] for time in np.arange(0, 2.2, 0.005)])
+    assert 0.04 - 1e-9 < heights.min() < 0.0401
+    assert heights[100:].max() < 0.1 + 1e-9
+
+
 @pytest.mark.slow
 def test_noisy_chunks_are_followed_in_time():
     distances = follow_noisy_chunks(1.5, rate=2.0)

@@ -32,6 +32,7 @@ from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.files import lay_over_defaults
 from blaze_ros.parameters.keys.planner import PlannerKeys
@@ -198,7 +199,7 @@ class Playhouse:
     def _certified(self, start, job, planned_in):
         sampled = course_between(start, self.goals[job.goal].target)
         self._planned_in[sampled] = planned_in
-        return CertifiedMotion(sampled, SceneSnapshot(self.applied, None, None))
+        return CertifiedMotion(sampled, SceneSnapshot(self.applied, None, Scene()))
 
     def _blocked(self, job, last=None):
         """The time on the job's course of a new obstacle in its part of that."""
@@ -219,7 +220,7 @@ class Playhouse:
         self._answer(job, "plan", self._certified(job.q[0], job, self.applied))
 
     def _on_check_job(self, job):
-        verdict = CheckResult(SceneSnapshot(self.applied, None, None))
+        verdict = CheckResult(SceneSnapshot(self.applied, None, Scene()))
         if (blocked := self._blocked(job, job.last)) is not None:
             verdict = verdict._replace(fault=Fault(Violation.CONTACT, pair=("arm", "post")))
             if job.elapsed is not None and blocked > job.elapsed + 0.45:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.schema import MAX_NUMBER
@@ -18,6 +19,8 @@ SPACING = 0.01  # s between the samples of a path
 CUTOFF = 16.0  # rad/s, above which a chunk's wiggles are taken for noise
 TAIL = 0.15  # s after the last target, in which the path settles on it
 GRIP_OVERSHOOT = 0.1  # of the fingers' stroke, by which a policy's output may lie beyond it
+NEIGHBOURS = 31  # samples, in the middle of which a path stays between the least and the greatest
+ROUNDING = 3  # samples; the width of the Gaussian that rounds off what is cut there
 END_WEIGHT = 1e4  # of the last target, against each other sample
 
 
@@ -103,7 +106,7 @@ class SmoothPath:
         self.end = float(times[-1]) + TAIL
         grid = self._first + SPACING * np.arange(math.ceil((self.end - self._first) / SPACING) + 1)
         samples = np.array([np.interp(grid, times, column) for column in values.T]).T
-        self._samples = _smoothed(samples)
+        self._samples = _without_overshoot(_smoothed(samples), samples)
 
     def at(self, time: float) -> Floats:
         """The path's value (d,) at a time [s]. Before its first time it goes on in a straight line."""
@@ -128,3 +131,13 @@ def _smoothed(samples: Floats) -> Floats:
     smooth: Floats = solveh_banded(bands, weights[:, None] * samples, lower=True, check_finite=False)
     smooth[-1] = samples[-1]
     return smooth
+
+
+def _without_overshoot(smooth: Floats, samples: Floats) -> Floats:
+    """Smoothed values (N, d), kept within the range of the samples near each. To ring at a stop would press on it."""
+    cut = smooth.clip(minimum_filter1d(samples, NEIGHBOURS, axis=0), maximum_filter1d(samples, NEIGHBOURS, axis=0))
+    reach = 4 * ROUNDING
+    padded = np.pad(cut, ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    rounded: Floats = gaussian_filter1d(padded, ROUNDING, axis=0)[reach:-reach]
+    rounded[-1] = samples[-1]
+    return rounded
