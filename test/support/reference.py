@@ -106,6 +106,9 @@ class Shapes:
             for name, (link, _, pose) in self._convex.items()
         }
 
+    def pose(self, name):
+        return self._poses[name]
+
     def shift(self, name, offset):
         """Move an obstacle from where `place` has put it."""
         self._poses[name][:3, 3] += offset

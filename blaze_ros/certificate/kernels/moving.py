@@ -137,7 +137,8 @@ def _slack(
     speed = moving.figures[obstacle, SPEED]
     travel = speed * spline.lag
     _place_solid(placement, moving, test, elapsed)
-    slack: float = _sphere_gap(placement, body, solid) - margin - travel - wanted
+    gap: float = _sphere_gap(placement, body, solid)
+    slack: float = gap - margin - travel - wanted
     if slack > EXACT_RANGE:
         return slack
     if placement.data.kinds[solid] > TREE:
