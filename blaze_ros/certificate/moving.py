@@ -112,9 +112,10 @@ class MovingWorld:
         numbers = {one.obstacle.name: number for number, one in enumerate(self.obstacles)}
         members = {group: geometry.members_of(group) for group in set(self._world.collision_data.pairs[:, 1].tolist())}
         rows = [
-            (pair, solid, numbers[geometry.names[solid]])
-            for pair, group in enumerate(self._world.collision_data.pairs[:, 1].tolist())
+            (pair, solid, number)
+            for pair, (body, group) in enumerate(self._world.collision_data.pairs.tolist())
             for solid in members[group]
+            if geometry.names[body] not in self.obstacles[number := numbers[geometry.names[solid]]].motion.touch_links
         ]
         return np.array(rows, np.int64).reshape(-1, 3)
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -68,6 +69,7 @@ class ChunkGrasps:
             while not self._held and (self._is_closing() or not is_last):
                 before = manager.joints.linkages[gripper.joint]
                 is_last = not self._is_closing()
+                await self._let_fingers_catch(gripper)
                 await manager.executor.until(lambda: False, STALL_TIME)
                 position = manager.joints.linkages[gripper.joint]
                 is_new = not abs(position - examined) <= gripper.resolution
@@ -77,7 +79,25 @@ class ChunkGrasps:
         except BlazeError as error:
             logger.error("What the fingers hold is not attached: %s", error)
         finally:
+            self._allow_touching(set())
             self.is_busy = False
+
+    async def _let_fingers_catch(self, gripper: Gripper) -> None:
+        """Let the fingers touch a moving object that they close on. To brake for it would only drag it along."""
+        manager = self._manager
+        names = {one.obstacle.name for one in manager.scene.snapshot().scene.predicted}
+        if names:
+            q = manager.joints.positions()
+            cancel = manager.executor.shutdown
+            names &= await manager.executor.compute(
+                self._pinched, gripper, gripper.closed, q, cancel=cancel, pool="fingers"
+            )
+        self._allow_touching(names)
+
+    def _allow_touching(self, names: set[str]) -> None:
+        scene = self._manager.scene
+        if names != {one.obstacle.name for one in scene.newest.state.objects.moving() if one.motion.touch_links}:
+            scene.submit(partial(_with_touch_links, names, scene.robot.links_near(grasp_link(scene.robot))))
 
     def _may_hold(self, gripper: Gripper, position: float) -> bool:
         """Fingers that feel objects hold one only if they have stalled."""
@@ -122,6 +142,16 @@ class ChunkGrasps:
         for name in names & before.held.keys():
             state.detach(name, link_locator(self._manager.scene.robot.urdf, q))
         return state
+
+
+def _with_touch_links(names: set[str], links: frozenset[str], before: PlanningScene) -> PlanningScene:
+    """A scene in which some `links` may touch the moving objects of some `names`, and no other that moves."""
+    state = before.copy()
+    for one in before.objects.moving():
+        name = one.obstacle.name
+        motion = replace(one.motion, touch_links=links if name in names else frozenset())
+        state.add(replace(before.objects[name], motion=motion))
+    return state
 
 
 def _size(body: SceneObject) -> float:

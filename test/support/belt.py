@@ -34,7 +34,7 @@ def pick_off_belt(seed, speed=0.1):
             arm.scene.add("cube", seen, box=(SIZE,) * 3, mass=0.1, velocity=velocity)
             times = np.arange(0.4, 3.2, 1 / 30)
             places = seen[:3, 3] + np.outer(times, velocity)
-            places[:, 2] = np.interp(times, [0.6, 1.4, 2.4, 3.0], [HEIGHT, GRASP_HEIGHT, GRASP_HEIGHT, HEIGHT])
+            places[:, 2] = np.interp(times, [0.6, 1.4, 2.1, 2.8], [HEIGHT, GRASP_HEIGHT, GRASP_HEIGHT, HEIGHT])
             grips = ["closed" if time > 1.5 else "open" for time in times]
             servo.chunk(times, [down(*place) for place in places], grip=grips)
             progress = servo.wait()

@@ -26,6 +26,7 @@ class ObjectMotion:
         velocity: The velocity (3,) after the path's last point [m/s].
         deviation: How far the object may be from there [m].
         max_speed: If above 0, nothing is predicted, and the object may go anywhere at up to this speed [m/s].
+        touch_links: The links of a hand that is closing on the object, which need not stay clear of it.
     """
 
     stamp: float = 0.0
@@ -34,6 +35,7 @@ class ObjectMotion:
     velocity: Floats = field(default_factory=lambda: np.zeros(3))
     deviation: float = 0.0
     max_speed: float = 0.0
+    touch_links: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not all(np.isfinite(values).all() for values in (self.times, self.offsets, self.velocity)):
