@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from control_msgs.action import FollowJointTrajectory, GripperCommand
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Point, Pose, Quaternion
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, Twist, Vector3
 from moveit_msgs.action import ExecuteTrajectory
 from moveit_msgs.msg import (
     AttachedCollisionObject,
@@ -30,14 +30,19 @@ from sensor_msgs.msg import JointState
 from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_msgs.msg import (
+    JointTrajectory,
+    JointTrajectoryPoint,
+    MultiDOFJointTrajectory,
+    MultiDOFJointTrajectoryPoint,
+)
 
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
-from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_of
+from blaze_ros.ros.convert.messages import duration_message, points_of, pose_message, seconds_of
 from blaze_ros.ros.polling import polled, take_all
 from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, changed, tool_position
 
@@ -66,6 +71,17 @@ def held(item, weight=0.1, touch_links=("bracelet_link",), link=TOOL):
 
 def rod(**fields):
     return held(box("rod", (0.04, 0.04, 0.2), (0, 0, 0.1), frame=TOOL), **fields)
+
+
+def object_motion(name, base_from_object, velocity):
+    """The message that an object is at a pose (4, 4) now, and goes on at a velocity (3,)."""
+    placed = pose_message(base_from_object)
+    translation = Vector3(x=placed.position.x, y=placed.position.y, z=placed.position.z)
+    point = MultiDOFJointTrajectoryPoint(
+        transforms=[Transform(translation=translation, rotation=placed.orientation)],
+        velocities=[Twist(linear=Vector3(**dict(zip("xyz", map(float, velocity), strict=True))))],
+    )
+    return MultiDOFJointTrajectory(header=Header(frame_id=BASE), joint_names=[name], points=[point])
 
 
 def removal(name):

@@ -47,6 +47,7 @@ class Judge:
     Attributes:
         things: Those that stand in the world, by name.
         load: The part while it is held, with its pose in the hand's frame.
+        mover: The thing that moves, if there is one.
         may_grasp: Whether the user has asked to close the fingers on what lies between them.
         may_escape: Whether the servo may draw them out of that, no deeper than they are.
         grasped: The names of what they have so closed on. They may touch that until they have left it.
@@ -58,6 +59,7 @@ class Judge:
         self._data = self._model.createData()
         self.things = {}
         self.load = None
+        self.mover = None
         self.may_grasp = False
         self.may_escape = False
         self._depths = {}

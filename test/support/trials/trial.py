@@ -13,6 +13,7 @@ from blaze_ros.model.robot.fingers import width_at
 from support.depth_camera import depth_image
 from support.gen3 import D
 from support.trials.judge import HAND, PART, ROBOT, Judge, gap, robot
+from support.trials.movers import Mover
 from support.trials.things import Thing, random_table, random_thing, transform
 from support.trials.users import python_user, ros_user
 
@@ -32,6 +33,7 @@ WEIGHTS = {
     "chunk": 2,
     "soft": 1.5,
     "guarded_move": 0.7,
+    "among_movers": 2.5,
 }
 LONGEST_REQUEST = 60.0  # s
 AT_REST = 0.003  # rad that an arm may settle by, once a stop has been answered
@@ -89,6 +91,8 @@ def show_every_state(patch, judge, user):
         state = read(arm)
         judge.set_held(user.holds_part())
         judge.observe(arm.physics.position, arm.physics.fingers.position)
+        if judge.mover:
+            judge.mover.observe(arm.physics.velocity)
         return state
 
     patch.setattr(SimulatedArm, "read", read_and_show)
@@ -97,6 +101,7 @@ def show_every_state(patch, judge, user):
 class _Trial:
     def __init__(self, rng, judge, user, camera):
         self._camera = camera
+        self._asking = ""
         self._untold = set()
         self._rng = rng
         self._judge = judge
@@ -197,6 +202,7 @@ class _Trial:
         intruder = self._somewhere(INTRUDER)
         user.under_way = lambda: events.schedule(act)
         judge.may_escape = request in ("servo", "chunk", "guarded_move")
+        self._asking = request
         began = user.clock.now
         failure, is_done = getattr(self, f"_{request}")()
         events.end()
@@ -210,7 +216,7 @@ class _Trial:
         if (travel := events.travel_after_stop()) > AT_REST:
             self.faults.append(f"{travel:.4f} rad of motion after a stop in {where}")
         # What appears just ahead of the arm may be met, but then the request must fail. A stream has no result.
-        may_meet = failure is not None or request in ("servo", "chunk", "soft")
+        may_meet = failure is not None or self._asking in ("servo", "chunk", "soft")
         self.faults += [f"{a} touches {b} in {where}" for a, b in judge.contacts if not (b == INTRUDER and may_meet)]
         judge.contacts.clear()
         if INTRUDER in judge.things:
@@ -318,6 +324,20 @@ class _Trial:
         """A spring and a force that pull at something, which may not be touched."""
         towards = self._towards_something()
         return self._user.soft(transform(0.2 * towards) @ self._judge.pose(), 20 * towards, 0.6), lambda: True
+
+    def _among_movers(self):
+        """Another request, while something flies by or a tracked hand reaches for the arm."""
+        make = self._rng.choice([Mover.flying, Mover.walking])
+        self._asking = request = str(self._rng.choice(["move", "reach", "line", "sequence", "servo", "chunk", "soft"]))
+        self._judge.may_escape = request in ("servo", "chunk")
+        self._judge.mover = mover = make(self._user, self._judge, self._rng)
+        self._user.pause(0.02)
+        outcome = getattr(self, f"_{request}")()
+        self._judge.mover = None
+        if mover.is_hit_in_motion:
+            self.faults.append(f"the arm moved as it met a thing that was {make.__name__}, in {request}")
+        mover.remove()
+        return outcome
 
     def _towards_something(self):
         things = list(self._judge.things.values())

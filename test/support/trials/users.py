@@ -25,6 +25,7 @@ from support.rviz import MarkerDisplay
 from support.stepped_runtime import stepped_arm
 from support.stepped_system import stepped_system
 from support.trials.judge import HAND, PART, ROBOT, is_finger, robot
+from support.trials.movers import WALKER, WALKING_SPEED
 from support.trials.things import pose_message, transform
 
 PERIOD = 0.02  # s between two commands of a stream
@@ -64,6 +65,12 @@ class PythonUser:
     def put(self, thing, *, wait=True):
         mass = MASS if thing.name == PART else None
         self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, mass=mass)
+
+    def put_moving(self, thing, velocity):
+        self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, velocity=velocity)
+
+    def put_tracked(self, thing):
+        self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, max_speed=WALKING_SPEED)
 
     def remove(self, name):
         self._arm.scene.remove(name)
@@ -175,6 +182,7 @@ class RosUser:
         self._is_in_action = False
         self._carried = user.record(RobotState, "carried_objects")
         self._stops = 0
+        self._tracks = user.node.create_publisher(CollisionObject, "collision_object", 10)
         self._touches = user.record(String, "servo_node/guarded_move_result")
 
     def holds_part(self):
@@ -205,6 +213,13 @@ class RosUser:
         else:
             client = self._user.node.create_client(ApplyPlanningScene, "apply_planning_scene")
             client.call_async(ApplyPlanningScene.Request(scene=scene))
+
+    def put_moving(self, thing, velocity):
+        self.put(thing)
+        self._user.publish("collision_object_motion", ros.object_motion(thing.name, thing.pose, velocity), 1)
+
+    def put_tracked(self, thing):
+        self._tracks.publish(thing.to_message())
 
     def remove(self, name):
         assert self._user.apply(ros.diff(ros.removal(name)))
@@ -433,6 +448,7 @@ def ros_user(judge, has_camera=False, **parameters):
     if has_camera:
         mount = {"parent": ros.BASE, "position": OVERHEAD[:3, 3].tolist(), "orientation": [1.0, 0.0, 0.0, 0.0]}
         parameters |= {"cameras": {"depth": {"image_topic": "depth/image_raw"}}, "camera_frames": {"overhead": mount}}
+    parameters |= {"moving_objects": {WALKER: {"max_speed": WALKING_SPEED}}}
     servo = {"guarded_move": {"distance": 0.03, "speed": 0.08}}
     with stepped_system(robot=ROBOT, start=judge.joints.tolist(), moveit_servo=servo, **parameters) as user:
         yield RosUser(user, judge)
