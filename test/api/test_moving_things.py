@@ -70,7 +70,7 @@ def test_what_is_announced_on_the_way_stops_a_move_or_is_replanned_for(arm):
     assert gap_while_running(arm, falling(0.7), arm.state.time) > 0.01
 
 
-@pytest.mark.parametrize("seed", [1, 2, 15])
+@pytest.mark.parametrize("seed", [1, 2, 10])
 def test_the_arm_rests_before_a_walker_reaches_it(arm, seed):
     report = encounters.encounter(arm, seed)
     assert report.has_touched
