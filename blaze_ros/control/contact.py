@@ -19,6 +19,9 @@ THRESHOLD_FRACTION = 1 / 13  # of a link's torque limit: 3 N·m of 39
 MIN_THRESHOLD = 1.0  # N·m
 MUTING_CHANGE = 0.25  # of a threshold; a known change of torque that is larger mutes the detector
 TOUCHED = 0.5  # of its threshold, past which a joint takes a part in a contact
+GRIPPING_SCALE = 3.0  # on the thresholds, while fingers may be pushing an object into the middle of the hand
+GRIPPING_SPEED = 0.3  # rad/s of the fastest joint, up to which that applies
+FINGER_MOTION = 0.001  # rad or m
 MASS_ERROR = 0.1  # of the links, which is never taken for a contact
 UNDECLARED_MASS = 0.5  # kg at the tool, likewise
 
@@ -78,6 +81,8 @@ class ContactDetector:
         self._observer: MomentumObserver | None = None
         self._time = -math.inf
         self._muted_until = -math.inf
+        self._fingers = math.nan
+        self._gripping_until = -math.inf
         self._zero = np.zeros(len(self._names))
         self._uncertainty = np.zeros(len(self._names))
         self._uncertainty_at_zero = np.zeros(len(self._names))
@@ -123,6 +128,7 @@ class ContactDetector:
         uncertainty = self._model_error.torque(state.position, state.velocity, acceleration)
         step = state.time - self._time
         self._time = state.time
+        self._watch_fingers(state)
         if self._observer is None:
             self._observer = MomentumObserver(state, dynamics)
             self._zero = self._observer.estimate
@@ -155,6 +161,13 @@ class ContactDetector:
         """Flags (n,) of the joints whose external torque is above half of their contact threshold."""
         return self._felt() > TOUCHED * self._allowed()
 
+    def _watch_fingers(self, state: ArmState) -> None:
+        has_moved = abs(state.gripper - self._fingers) > FINGER_MOTION
+        if has_moved or math.isnan(self._fingers):
+            self._fingers = state.gripper
+        if has_moved and np.abs(state.velocity).max() < GRIPPING_SPEED:
+            self._gripping_until = state.time + OBSERVER_SETTLING
+
     def _felt(self) -> Floats:
         """Anything between the zero and no torque at all is a load coming off, as when the arm leaves a support."""
         estimate = self._observer.estimate if self._observer else self._zero
@@ -164,7 +177,8 @@ class ContactDetector:
 
     def _allowed(self) -> Floats:
         widening = np.abs(self._uncertainty - self._uncertainty_at_zero)
-        allowed: Floats = self.sensitivity.scale * (self._thresholds + widening)
+        thresholds = GRIPPING_SCALE * self._thresholds if self._time < self._gripping_until else self._thresholds
+        allowed: Floats = self.sensitivity.scale * (thresholds + widening)
         return allowed
 
     def _move_zero(self, observer: MomentumObserver, time_constants: float) -> None:

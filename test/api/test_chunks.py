@@ -83,7 +83,7 @@ def test_a_chunk_reaches_the_table_and_carries_what_it_closes_on(kind):
     grasp = (0.45, 0.0, 0.035)
     with arm_at((0.45, 0.0, 0.08), kind, rate=500.0) as arm, arm.servo(link=HAND) as servo:
         if kind == "mujoco":
-            arm.world.add("cube", (0.45, 0, 0.02), box=(0.04,) * 3, mass=0.1)
+            arm.world.add("cube", (0.446, 0, 0.02), box=(0.04,) * 3, mass=0.45)  # one finger meets it first
         arm.scene.add("cube", (0.45, 0, 0.02), box=(0.04,) * 3)
         servo.chunk([0.4], [down(0.45, 0.0, TIPS)])
         assert servo.wait()
