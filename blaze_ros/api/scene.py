@@ -16,6 +16,7 @@ from blaze_ros.api import steps
 from blaze_ros.api.clouds import checked_points, checked_up
 from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
+from blaze_ros.api.solids import solid_of
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
@@ -29,7 +30,7 @@ from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene, link_locator
 from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
-from blaze_ros.model.scene.shapes import Mesh, Solid
+from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.model.tool_frames import frames_of
 from blaze_ros.perception.shape_fitting import standing_solid
@@ -39,7 +40,6 @@ from blaze_ros.problem_files.frame_keys import check_subframes
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.scene_keys import MotionKeys
-from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 from blaze_ros.problem_files.step_keys import check_step, poses_schema
 from blaze_ros.runtime.cameras import CameraStreams
 from blaze_ros.runtime.clock import Clock
@@ -133,12 +133,10 @@ class Scene:
             max_speed: In place of those, the speed [m/s] at which it may go anywhere.
             age: How many seconds ago a moving object had its pose.
         """
-        keys = without_none(
-            box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
-        )
         with self._editing(name) as state:
+            solid = solid_of(box=box, sphere=sphere, cylinder=cylinder, cone=cone, plane=plane, mesh=mesh, scale=scale)
             frames = schema.validate(check_subframes, {} if subframes is None else subframes, ["subframes"])
-            self._put(state, name, _solid(keys, mesh), checked_pose(pose), mass, subframes=frames)
+            self._put(state, name, solid, checked_pose(pose), mass, subframes=frames)
             moves = without_none(velocity=velocity, path=_path_keys(path), deviation=deviation, max_speed=max_speed)
             body = state.objects[name]
             stamp = state.stamp_of(schema.validate(schema.FINITE, age, ["age"]))
@@ -312,19 +310,3 @@ def _path_keys(path: Any) -> object:
 
 def _is_pair(entry: object) -> bool:
     return isinstance(entry, Sequence) and len(entry) == 2
-
-
-def _round(size: tuple[float, float] | None) -> object:
-    return (
-        dict(zip(("radius", "height"), size, strict=False)) if isinstance(size, Sequence) and len(size) == 2 else size
-    )
-
-
-def _solid(keys: Mapping[str, object], mesh: object) -> Solid:
-    if not isinstance(mesh, tuple):
-        file = {} if mesh is None else {"mesh": os.fspath(mesh) if isinstance(mesh, os.PathLike) else mesh}
-        return schema.validate(schema_of(SolidKeys), {**keys, **file}).solid(MeshLibrary(Path()))
-    vertices, faces = map(np.array, mesh)
-    if keys or vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
-        raise BlazeError("a mesh of arrays is vertices (V, 3) and whole numbers (F, 3), with no other shape or scale")
-    return Solid(Mesh(vertices.astype(float), faces.astype(np.int64)))

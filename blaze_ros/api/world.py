@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blaze_ros.api.poses import checked_pose, without_none
-from blaze_ros.api.scene import _round, _solid
+from blaze_ros.api.poses import checked_pose
+from blaze_ros.api.solids import solid_of
 from blaze_ros.arms.gazebo.camera import COLUMNS, ROWS, depth_link
 from blaze_ros.arms.mujoco.options import STILL, Body, Vector
 from blaze_ros.errors import BlazeError
@@ -87,13 +87,11 @@ class World:
             belt: The velocity (3,) [m/s] of the surface of an object without a mass, which carries loose ones along.
             color: Red, green and blue, from 0 to 1.
         """
-        keys = without_none(
-            box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
-        )
         try:
+            solid = solid_of(box=box, sphere=sphere, cylinder=cylinder, cone=cone, plane=plane, mesh=mesh, scale=scale)
             body = Body(
                 schema.validate(schema.name, name, ["name"]),
-                (_solid(keys, mesh),),
+                (solid,),
                 checked_pose(pose),
                 mass=0.0 if mass is None else schema.validate(MASS, mass, ["mass"]),
                 friction=None if friction is None else schema.validate(FRICTION, friction, ["friction"]),

@@ -16,7 +16,7 @@ from blaze_ros.planning.problem import Problem, at_rest
 # The sensors' errors wander at 0.1 Hz and faster. So the load is weighed by sways that are slower than that, and
 # the actuators are found from a quick ripple on top, whose torque is far above those errors.
 DURATION = 60.0  # s
-SWAYS = (2, 3, 4)  # full ones in that time; the joints take turns, so that neighbours differ
+SWAYS = (1, 3, 2, 2, 1, 1, 3)  # full ones in that time, by joint; joints with parallel axes differ
 SWAY = 0.6  # rad to each side at most
 RIPPLE_FREQUENCY = 0.45  # Hz of the first joint; each next is quicker by RIPPLE_SPREAD
 RIPPLE_SPREAD = 0.043  # Hz

@@ -16,6 +16,7 @@ SPACING = 0.01  # s between the samples that are fitted
 WINDOW = 21  # samples over which all are smoothed
 DEGREE = 3  # of that smoothing's polynomials
 STICKING = 0.01  # rad/s, below which the friction's sign is not known
+ANGLE_DEGREE = 3  # of the polynomial in its joint's angle that a sensor may be off by
 BLOCKS = 12  # of the samples; the fit is made again without each, and how those differ is its uncertainty
 
 
@@ -71,13 +72,14 @@ class LoadFit(NamedTuple):
 def fit_load(plant: Plant, samples: SmoothedSignals) -> LoadFit:
     """The payload and the sensor offsets that best explain the measured torques.
 
-    The torque is linear in the mass and its first moments in the tool frame. Each sensor also gets an offset, and terms
-    for the friction that it measures.
+    The torque is linear in the mass and its first moments in the tool frame. Each sensor also gets an offset, terms
+    for the friction that it measures, and terms for an error that goes with its own joint's angle. So the load is told
+    by how a joint's torque changes with the other joints.
     """
     count, joints = samples.q.shape
     bodies = RigidBodies(plant)
     unexplained = samples.torque - np.array([bodies.torque(*state) for state in zip(*samples[:3], strict=True)])
-    own = [np.ones_like(samples.v), np.tanh(samples.v / STICKING), samples.v]
+    own = [np.ones_like(samples.v), np.tanh(samples.v / STICKING), samples.v, *_angle_terms(samples.q)]
     columns = np.concatenate([_load_columns(plant, samples), *(term[:, :, None] * np.eye(joints) for term in own)], 2)
 
     def solve(kept: Flags, weights: Floats) -> Floats:
@@ -119,6 +121,13 @@ def rough_mass(plant: Plant, q: Floats, torque: Floats) -> float:
     per_kilogram = _load_columns(plant, SmoothedSignals(q[None], still, still, still, still))[0, :, 0]
     excess = torque - RigidBodies(plant).gravity_torque(q)
     return float(per_kilogram @ excess / (per_kilogram @ per_kilogram + 1.0))  # upright, the joints cannot tell
+
+
+def _angle_terms(q: Floats) -> list[Floats]:
+    """Powers (K, n) of each joint's own angle, each with a mean of 0, so that the offset stays the mean error."""
+    scaled = (q - q.mean(axis=0)) / np.maximum(q.std(axis=0), STICKING)
+    powers = [scaled**degree for degree in range(1, ANGLE_DEGREE + 1)]
+    return [power - power.mean(axis=0) for power in powers]
 
 
 def _load_columns(plant: Plant, samples: SmoothedSignals) -> Floats:
