@@ -103,7 +103,7 @@ class PlannedMotion:
         taken = self.snapshot().time - snapshot.time
         early = max(round(self._lead - taken, 3), 0.0)
         self._lead = 2 * taken  # for the next attempt, should this one be too late
-        sampled = SampledTrajectory.from_trajectory(waiting(problem, trajectory, early))
+        sampled = SampledTrajectory.from_trajectory(waiting(trajectory, early))
         return CertifiedMotion(sampled, snapshot, result, start=problem.start_time - early)
 
     def _is_still_good(self, motion: CertifiedMotion, snapshot: SceneSnapshot, q: Floats) -> bool:

@@ -89,13 +89,13 @@ class _TimedSearch:
             delay = self._moving.least_delay(leg, problem.start_time + elapsed, most) if most > -1e-9 else None
             if delay is None:
                 return None
-            parts.append(waiting(problem, leg, delay))
+            parts.append(waiting(leg, delay))
             elapsed += parts[-1].duration
         whole = joined(parts) if len(parts) > 1 else parts[0]
         spare = round((problem.duration or elapsed) - elapsed, 9)
         if spare > 0 and self._moving.fault_at_rest(whole.positions[-1], problem.start_time + elapsed, spare):
             return None
-        return waiting(problem, whole, 0.0, max(spare, 0.0))
+        return waiting(whole, 0.0, max(spare, 0.0))
 
     def _other_ways(self) -> Iterator[list[Trajectory]]:
         """The legs of other motions, without end: detours, and ways with a stop. A try that fails gives none."""

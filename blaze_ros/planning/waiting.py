@@ -11,13 +11,13 @@ from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.time_scaling.uniform import with_effort
 
 
-def waiting(problem: Problem, trajectory: Trajectory, before: float, after: float = 0.0) -> Trajectory:
+def waiting(trajectory: Trajectory, before: float, after: float = 0.0) -> Trajectory:
     """A trajectory that first rests at its start for some seconds, and then at its end for some more."""
     parts = [trajectory]
     if before:
-        parts.insert(0, at_rest_for(problem, trajectory.positions[0], before))
+        parts.insert(0, _staying(trajectory, 0, before))
     if after:
-        parts.append(at_rest_for(problem, trajectory.positions[-1], after))
+        parts.append(_staying(trajectory, -1, after))
     return joined(parts) if before or after else trajectory
 
 
@@ -30,7 +30,7 @@ def when_clear(problem: Problem, trajectory: Trajectory) -> Trajectory:
     if delay is None:
         fault = moving.fault_in(trajectory, problem.start_time)
         raise NoPlan(Status.NOT_CERTIFIED, f"{fault}, and no wait of up to {MAX_DELAY:g} s avoids that")
-    return waiting(problem, trajectory, delay)
+    return waiting(trajectory, delay)
 
 
 def at_rest_for(problem: Problem, q: Floats, seconds: float) -> Trajectory:
@@ -38,3 +38,9 @@ def at_rest_for(problem: Problem, q: Floats, seconds: float) -> Trajectory:
     still = resting(problem.robot.joint_names, q, seconds)
     world = world_for(replace(problem, scene=replace(problem.scene, obstacles=())))
     return with_effort(world, still.times, still.positions.T, still.velocities.T, still.accelerations.T)
+
+
+def _staying(trajectory: Trajectory, point: int, seconds: float) -> Trajectory:
+    """A rest of some seconds at a point of a trajectory, at which that is at rest."""
+    still = resting(trajectory.joint_names, trajectory.positions[point], seconds)
+    return replace(still, effort=still.effort + trajectory.effort[point])
