@@ -1,9 +1,9 @@
 """The commands of an `Arm` that plan and execute: moves, grips and tasks."""
 
 import copy
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 
 from blaze_ros.api import steps
@@ -28,6 +28,7 @@ from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import ArmStep
 from blaze_ros.runtime.grip_executor import GripResult
 from blaze_ros.runtime.local_runtime import LocalRuntime
+from blaze_ros.runtime.replanning import Replanning
 from blaze_ros.runtime.task_executor import TaskExecutor
 
 Runnable = Sequence[steps.StepLike] | TaskResult | PlanResult | CartesianPathResult | Trajectory
@@ -54,14 +55,17 @@ class MotionCommands(ABC):
         scale: float = 1.0,
         terms: Terms = (),
         replan: bool = False,
+        replace: bool = False,
         wait: bool = True,
     ) -> None:
-        """Plan and execute a motion to any one of `goals`. With `replan`, plan again if the path becomes blocked.
+        """Plan and execute a motion to any one of `goals`.
 
         Args:
             speed: The top speed [m/s] of `link`. By default it is that of the tool and of all that the goals place.
             scale: The fraction of the arm's velocity and acceleration limits that the motion may use.
             terms: Costs and constraints of your own.
+            replan: Whether to plan again if the path becomes blocked, and to wait if the goal is covered.
+            replace: Whether this move ends all earlier commands and takes over in motion, in place of queueing.
         """
         runtime = self._runtime
         goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
@@ -74,14 +78,20 @@ class MotionCommands(ABC):
             return with_terms(_slowed(problem, frame, speed, scale), own_terms)
 
         with runtime.request() as request:
-            if not goals:
-                raise BlazeError("move needs a goal")
-            own_terms = _listed(terms)
-            problem = problem_from(runtime.controller.status.state.position)  # raises for bad input
-            if replan or self._parameters.keys.replan:
-                refuse_timed_terms(problem, "with replanning")
-            work = partial(runtime.manager.move, request, lambda start: problem_from(start.position), replan=replan)
-            runtime.submit(request, work, wait=wait)
+            replace = schema.validate(schema.flag, replace, ["replace"])
+            try:
+                if not goals:
+                    raise BlazeError("move needs a goal")
+                own_terms = _listed(terms)
+                problem = problem_from(runtime.controller.status.state.position)  # raises for bad input
+                if replan or self._parameters.keys.replan:
+                    refuse_timed_terms(problem, "with replanning")
+            except Exception:
+                if replace:  # the earlier goals are withdrawn all the same
+                    runtime.stop()
+                raise
+            move = partial(runtime.manager.move, request, lambda start: problem_from(start.position))
+            runtime.submit(request, partial(move, replanning=Replanning(replan)), wait=wait, replace=replace)
 
     def grip(
         self,
@@ -108,10 +118,11 @@ class MotionCommands(ABC):
             q = runtime.executor.run(runtime.manager.wait_for_rest, request)
             return plan_task(self._task(steps, self.planner.tool, q), terms=terms)
 
-    def run(self, what: Runnable, *, wait: bool = True) -> list[GripResult]:
+    def run(self, what: Runnable, *, replan: bool = False, wait: bool = True) -> list[GripResult]:
         """Execute task steps, a planning result or a trajectory. All of it is checked for safety before it moves.
 
-        Returns how each of a task's grips has ended. Without `wait`, that list is filled as they do.
+        Returns how each of a task's grips has ended. Without `wait`, that list is filled as they do. With `replan`, a
+        task's free moves get a new path if they become blocked, and all other motions wait for their way to clear.
         """
         runtime = self._runtime
         with runtime.request() as request:
@@ -123,17 +134,24 @@ class MotionCommands(ABC):
             assert motion is not None
             if not (wait or isinstance(motion, TaskResult)):
                 motion = copy.deepcopy(motion)  # the program may change its own before the command runs
+            replanning = Replanning(schema.validate(schema.flag, replan, ["replan"]))
             if isinstance(motion, Trajectory):
                 trajectory = in_joint_order(motion, self.planner.robot)
                 if cause := unfinished(trajectory):
                     raise Refusal(Reason.INVALID_TRAJECTORY, cause)
-                follow = partial(runtime.manager.execute, request, trajectory.points, list(trajectory.joint_names))
+                follow = partial(
+                    runtime.manager.execute,
+                    request,
+                    trajectory.points,
+                    list(trajectory.joint_names),
+                    replanning=replanning,
+                )
                 runtime.submit(request, follow, wait=wait)
                 return []
 
             task = motion if isinstance(motion, TaskResult) else partial(self._task, motion, self.planner.tool)
-            executor = TaskExecutor(runtime.manager, request)
-            if isinstance(task, TaskResult) and not wait and runtime.is_idle:
+            executor = TaskExecutor(runtime.manager, request, replanning=replanning)
+            if isinstance(task, TaskResult) and not (wait or replan) and runtime.is_idle:
                 runtime.executor.run(executor.check, task)  # a plan that is out of date is refused at the call
             runtime.submit(request, partial(executor.run, task), wait=wait)
             return executor.grips
@@ -157,4 +175,4 @@ def _slowed(problem: Problem, link: Frame | None, speed: float | None, scale: fl
     placed = [] if link else [target.tool for goal in goals for target in goal.targets]
     tools = {(tool.link, tool.mount.tobytes()): tool for tool in (problem.tool_frame(link), *placed)}
     limits = (SpeedLimit(problem.robot, tool.link, top, tool.mount) for tool in tools.values())
-    return replace(problem, constraints=(*problem.constraints, *limits))
+    return dataclasses.replace(problem, constraints=(*problem.constraints, *limits))

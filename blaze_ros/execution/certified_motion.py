@@ -108,6 +108,17 @@ class UncheckedSegment(NamedTuple):
     latest: float
     stopped_at: Floats | None = None
 
+    def passed(self, urdf: Urdf, q: Floats) -> float:
+        """The time on the trajectory [s] that an arm at the joint positions q (n,) has just passed in this part."""
+        sampled = self.certified.sampled
+        return passed_time(urdf, sampled, q, earliest=float(sampled.trajectory.times[self.first]), latest=self.latest)
+
+    def after_stop(self, urdf: Urdf) -> "UncheckedSegment":
+        """What is left of this part from where the motion ended."""
+        if self.stopped_at is None:
+            return self
+        return self._replace(first=self.certified.sampled.point_before(self.passed(urdf, self.stopped_at)))
+
 
 class PathProgress:
     """A record of how far along a trajectory the arm has surely come, as a time on the trajectory [s].
@@ -124,6 +135,15 @@ class PathProgress:
     def at(self, moment: float) -> float:
         """The time on the trajectory [s] that the arm had passed at a `moment` of the steady clock [s]."""
         return self._passed[bisect.bisect_right(self._moments, moment) - 1]
+
+    def after(self, skipped: float) -> "PathProgress":
+        """The same record for a trajectory that leaves out the first `skipped` seconds."""
+        later = PathProgress(self._urdf)
+        later.start = self.start + skipped
+        first = bisect.bisect_right(self._passed, skipped)
+        later._moments += self._moments[first:]
+        later._passed += [passed - skipped for passed in self._passed[first:]]
+        return later
 
     def update(self, sampled: SampledTrajectory, q: Floats, *, now: float, elapsed: float) -> None:
         """Record that the arm is at the joint positions q (n,). It cannot be further along than `elapsed` [s]."""

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.moving import MovingWorld
 from blaze_ros.certificate.recertify import recertify
+from blaze_ros.certificate.tracking_floor import ends_of
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import (
     SAMPLE_PERIOD,
@@ -17,13 +18,14 @@ from blaze_ros.execution.certified_motion import (
     SampledTrajectory,
     SceneSnapshot,
     UncheckedSegment,
-    passed_time,
 )
 from blaze_ros.execution.monitor.actions import CheckJob, Job, PlanJob, ResumeJob, SpliceJob
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import CheckResult
 from blaze_ros.execution.motion_sources import (
+    COVERED,
     START_LEAD,
+    Blocked,
     MotionSource,
     add_lead_in,
     cancellation_check,
@@ -31,9 +33,9 @@ from blaze_ros.execution.motion_sources import (
     plan_or_refuse,
 )
 from blaze_ros.execution.separation import Separation
+from blaze_ros.execution.slowing import slowing_for
 from blaze_ros.execution.splice import splice_point_for
 from blaze_ros.model.angles import joint_difference
-from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
@@ -72,13 +74,26 @@ def run_job(job: Job, cancel: threading.Event, now: Callable[[], float]) -> Cert
 
 
 def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
-    """A new plan, unless the arm has already met an obstacle, which a new plan must not turn into a success."""
-    for segment in job.travelled:
+    _check_untouched(job, job.travelled, cancel)
+    try:
+        return _timed(job.goal.source, job.goal.source.from_rest(job.q, cancel))
+    except Refusal as refusal:
+        if refusal.reason in COVERED:
+            raise Blocked(refusal.reason, str(refusal), refusal.unseen_place) from None
+        if not (job.travelled and refusal.reason is Reason.START_IN_COLLISION):
+            raise
+        cause = f"the scene changed, and the arm cannot go on from where it has stopped: {refusal}"
+        raise Refusal(Reason.SCENE_CHANGED, cause, refusal.unseen_place) from None
+
+
+def _check_untouched(job: PlanJob | ResumeJob, travelled: Sequence[UncheckedSegment], cancel: threading.Event) -> None:
+    """Raise Refusal if the arm has already met an obstacle, which going on must not turn into a success."""
+    for segment in travelled:
         problem = job.goal.source.problem(job.goal.source.snapshot(), at_rest(job.q))
         touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
         sampled = segment.certified.sampled
         seen_at = [job.q] if segment.stopped_at is None else [job.q, segment.stopped_at]
-        furthest = max(_passed(problem.robot.urdf, segment, q) for q in seen_at)
+        furthest = max(segment.passed(problem.robot.urdf, q) for q in seen_at)
         last = sampled.point_before(furthest)
         if last <= segment.first:
             continue
@@ -88,13 +103,6 @@ def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
         fault = _new_fault(seen, segment.certified, first=segment.first, last=last, cancel=cancel)
         if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
-    try:
-        return _timed(job.goal.source, job.goal.source.from_rest(job.q, cancel))
-    except Refusal as refusal:
-        if not (job.travelled and refusal.reason is Reason.START_IN_COLLISION):
-            raise
-        cause = f"the scene changed, and the arm cannot go on from where it has stopped: {refusal}"
-        raise Refusal(Reason.SCENE_CHANGED, cause, refusal.unseen_place) from None
 
 
 def _check(job: CheckJob, cancel: threading.Event, now: Callable[[], float]) -> CheckResult:
@@ -119,13 +127,19 @@ def _splice(job: SpliceJob, cancel: threading.Event) -> CertifiedMotion:
     snapshot = job.goal.source.snapshot()
     start = StartState(running.positions[point], running.velocities[point], running.accelerations[point])
     problem = replace(job.goal.source.problem(snapshot, start), start_time=job.certified.start + running.times[point])
-    if fault := _new_fault(problem, job.certified, first=job.first, last=point, cancel=cancel):
+    old = job.replaced.source.problem(job.replaced.source.snapshot(), start) if job.replaced else problem
+    if fault := _new_fault(old, job.certified, first=job.first, last=point, cancel=cancel):
         raise invalidated(fault.cause)
+    first = job.first if job.replaced else 0
+    parts = [between_points(running, first, point)]
+    if job.replaced and (slowing := slowing_for(problem, old, job.limits, cancel)):
+        parts.append(slowing)
+        problem = replace(problem, start=StartState(*(rows[-1] for rows in slowing.columns[:3])))
     onward, result = plan_or_refuse(problem, cancel)
-    spliced = SampledTrajectory.from_trajectory(joined([between_points(running, 0, point), onward]))
-    return CertifiedMotion(
-        spliced, snapshot, result, start=job.certified.start, separation=_separation(problem, spliced)
-    )
+    ends = np.vstack([job.certified.sampled.ends[:-1], ends_of(onward)[1:]])
+    spliced = replace(SampledTrajectory.from_trajectory(joined([*parts, onward])), ends=ends)
+    began = job.certified.start + float(running.times[first])
+    return CertifiedMotion(spliced, snapshot, result, start=began, separation=_separation(problem, spliced))
 
 
 def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
@@ -133,7 +147,8 @@ def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
     snapshot = _snapshot_after_change(job)
     problem = job.goal.source.problem(snapshot, at_rest(job.q))
     if fault := _new_fault(problem, job.travelled.certified, first=job.travelled.first, last=None, cancel=cancel):
-        raise invalidated(fault.cause)
+        _check_untouched(job, [job.travelled], cancel)
+        raise Blocked(Reason.SCENE_CHANGED, str(invalidated(fault.cause)))
     stop = _stopping_time(snapshot.robot.urdf, job)
     for points, original_times in resumptions(sampled.original, stop, problem.settings.limits.acceleration):
         try:
@@ -171,7 +186,7 @@ def _when_clear(problem: Problem, trajectory: Trajectory) -> Trajectory:
     try:
         return when_clear(problem, trajectory)
     except NoPlan as failure:
-        raise Refusal(Reason.SCENE_CHANGED, f"the motion is not safe as things are now: {failure}") from None
+        raise Blocked(Reason.SCENE_CHANGED, f"the motion is not safe as things are now: {failure}") from None
 
 
 def _separation(problem: Problem, sampled: SampledTrajectory) -> Separation | None:
@@ -199,16 +214,11 @@ def _snapshot_after_change(job: ResumeJob) -> SceneSnapshot:
 def _stopping_time(urdf: Urdf, job: ResumeJob) -> float:
     """The time on the original trajectory at which a paused arm stands [s]."""
     sampled = job.travelled.certified.sampled
-    passed = _passed(urdf, job.travelled, job.q)
+    passed = job.travelled.passed(urdf, job.q)
     candidates = np.interp(passed + STOP_SEARCH, sampled.trajectory.times, sampled.original_times)
     positions, _, _ = sampled.original.sample(candidates)
     distances = np.linalg.norm(joint_difference(urdf, positions, job.q), axis=1)
     return float(candidates[distances.argmin()])
-
-
-def _passed(urdf: Urdf, segment: UncheckedSegment, q: Floats) -> float:
-    sampled = segment.certified.sampled
-    return passed_time(urdf, sampled, q, earliest=float(sampled.trajectory.times[segment.first]), latest=segment.latest)
 
 
 def _new_fault(

@@ -39,6 +39,12 @@ START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a clie
 START_LEAD = 0.02  # s from sending a motion until the arm is measured to follow it
 ROAMING_TIME = 0.2  # s for a plan round the obstacles that may go anywhere
 SAME_START = 5e-4  # rad or m, as a norm
+# The reasons for which there is no motion while something covers its goal or its way.
+COVERED = (Reason.GOAL_IN_COLLISION, Reason.TIMED_OUT, Reason.INVALID_TRAJECTORY, Reason.SCENE_CHANGED)
+
+
+class Blocked(Refusal):
+    """The refusal of a motion that another scene might allow, for an arm that has touched nothing."""
 
 
 class MotionSource(Protocol):
@@ -156,7 +162,7 @@ class GivenMotion:
             trajectory = add_lead_in(problem, points)
         slowdown = needed_slowdown(trajectory, self._settings.limits)
         if slowdown > 1:
-            trajectory = _with_torques(problem, slowed(trajectory, slowdown))
+            trajectory = with_torques(problem, slowed(trajectory, slowdown))
         if fault := certificate_fault(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
         return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, slowdown=slowdown)
@@ -207,10 +213,11 @@ def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:
     settings = problem.settings
     q = problem.start.position
     plant = Plant(urdf=urdf, limits=settings.limits, actuators=settings.actuators, gravity=settings.gravity)
-    return _with_torques(problem, trajectory_from(plant, Reference(q, 0 * q, 0 * q), points))
+    return with_torques(problem, trajectory_from(plant, Reference(q, 0 * q, 0 * q), points))
 
 
-def _with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:
+def with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:
+    """A copy of a trajectory whose effort is the link torque [N·m] of a problem's robot and load."""
     mechanism = Mechanism(problem.robot.urdf, problem.settings.gravity, problem.scene.attached)
     torques = mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T)
     return replace(trajectory, effort=torques.T)

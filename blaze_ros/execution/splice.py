@@ -1,4 +1,4 @@
-"""Choosing where a new plan may branch off a running motion that has become unsafe."""
+"""Choosing where a new plan may branch off a running motion that has become unsafe, or whose goal is replaced."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from blaze_ros.planning.problem import Problem
 MIN_LEAD = 0.3  # s from the arm to the splice point
 MAX_LEAD = 1.0  # s
 LEAD_FRACTION = 0.3  # of the time until the motion is blocked; the rest is room to turn away in
+TURN_LEAD = 0.25  # s from the arm to where a newer goal's motion begins
 HANDOVER_TIME = 0.12  # s before the splice point by which the plan must be ready
 REACTION_TIME = 0.15  # s after the splice point by which the arm is braking, if the controller has not taken the plan
 SAME = 1e-7  # in s, rad, rad/s and rad/s²
@@ -56,6 +57,16 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
     path = ReferencePath.from_trajectory(trajectory)
     stop = int(np.searchsorted(times, stopping_place(path, plant, bodies, braking_from=times[point] + REACTION_TIME)))
     return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
+
+
+def turning_point(trajectory: Trajectory, *, now: float) -> SplicePoint | None:
+    """The point at which a newer goal's plan may branch off a safe motion, or None if none lies just ahead.
+
+    `now` is the present time on the trajectory [s].
+    """
+    times = trajectory.times
+    point = int(np.searchsorted(times, now + TURN_LEAD))
+    return SplicePoint(point, len(times) - 1) if point < len(times) and times[point] < now + 2 * TURN_LEAD else None
 
 
 def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> TimeSpan | None:

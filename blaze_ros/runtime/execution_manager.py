@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.certified_motion import CertifiedMotion, SceneSnapshot
 from blaze_ros.execution.finger_goals import SafeFingerGoals
-from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
+from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion, plan_or_refuse
 from blaze_ros.model.arrays import Floats
@@ -29,12 +30,13 @@ from blaze_ros.runtime.gripper_executor import GripperExecutor
 from blaze_ros.runtime.interfaces import ControllerClient, FingerCommand, JointStates
 from blaze_ros.runtime.load_monitor import LoadMonitor
 from blaze_ros.runtime.look_executor import LOOKING_REPLANS, LookExecutor
+from blaze_ros.runtime.replanning import NO_REPLANNING, Replanning
 from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.servo_runner import ServoRunner
 from blaze_ros.runtime.trajectory_executor import TrajectoryExecutor
 
-DEFAULT_PLAN_ATTEMPTS = 5  # for one goal that may be planned again, the first included
 STOP_TIMEOUT = 5.0  # s
+GOES_ON = "the arm goes on with its earlier goal"
 ARM_IS_TAKEN = "a planned motion has the arm"
 
 logger = logging.getLogger("blaze_ros")
@@ -114,6 +116,8 @@ class ExecutionManager:
             if request.failure:  # its client must find the scene as that has left it
                 version = self.scene.arrived
                 await self.executor.until(lambda: self.scene.newest.version >= version, RESPONSE_TIMEOUT)
+            elif request.may_move and not (request.resources or request.is_set()) and self.gate.is_arm_taken:
+                refusal = Refusal(refusal.reason, f"{refusal}; {GOES_ON}", refusal.unseen_place)
             self.unseen_place = refusal.unseen_place
             self._note_outcome(request, str(request.failure or refusal), is_success=False)
             raise request.failure or refusal from None
@@ -183,34 +187,33 @@ class ExecutionManager:
         make_problem: Callable[[StartState], Problem],
         *,
         group: str = "",
-        replan: bool = False,
-        attempts: int = 0,
-        replan_delay: float = 0.0,
+        replanning: Replanning = NO_REPLANNING,
+        patience: float | None = None,
         is_free: bool = True,
     ) -> None:
-        """Plan a motion from where the arm rests to a goal, and execute it.
+        """Plan a motion to a goal, and execute it. A free one takes over a moving arm without a stop, if it can.
 
         Args:
             make_problem: Gives the goal's problem for a start. It is called once, on a worker.
             group: The planning group that moves. With none, every joint may.
-            replan: Whether a way that the scene blocks is planned again. The parameter `replan` may ask for that too.
-            attempts: The most plans for the goal, the first included, or 0 for the default.
-            replan_delay: The wait before each new plan [s].
-            is_free: Whether the goal leaves the path's shape to the planner. Only such a goal is planned again.
+            replanning: What happens if the scene blocks the way. The parameter `replan` may ask for it too.
+            patience: How long the arm then waits for a way [s]. By default it is the parameter `time_budget`.
+            is_free: Whether the goal leaves the path's shape to the planner. Any other is only waited for.
         """
         self.gate.take(request, Resource.ARM)
-        may_replan = (replan or self.parameters.keys.replan) and is_free
-        replans = (attempts or DEFAULT_PLAN_ATTEMPTS) - 1 if may_replan else 0
+        replanning = replanning._replace(is_asked=replanning.is_asked or self.parameters.keys.replan)
+        seconds = self.parameters.settings.time_budget if patience is None else patience
         source = PlannedMotion(partial(self.scene.snapshot, request.view, group), make_problem)
         looks = self.looks_for(request, group)
 
         async def go() -> None:
-            allowed = max(replans, LOOKING_REPLANS) if looks and looks.count else replans
-            goal = ExecutionGoal(source, replans=allowed, replan_delay=replan_delay, is_free=is_free)
+            goal = replanning.goal(source, is_free=is_free, patience=seconds)
+            if looks and looks.count:
+                goal = replace(goal, replans=max(goal.replans, LOOKING_REPLANS))
             await self.arm.run(request, goal, request.on_stage, partial(_note_plan, request))
 
         try:
-            await (looks.lead_to(source, go) if looks and is_free else go())
+            await (looks.lead_to(source, go, may_wait=bool(replanning.replans)) if looks and is_free else go())
         finally:
             request.planning_time += source.planning_time
 
@@ -232,12 +235,19 @@ class ExecutionManager:
         return LookExecutor(self.executor, self.cameras, self.arm, request, snapshot, self.wait_for_rest)
 
     async def execute(
-        self, request: RequestHandle, points: TrajectoryPoints, joints: list[str], *, due: float = 0.0
+        self,
+        request: RequestHandle,
+        points: TrajectoryPoints,
+        joints: list[str],
+        *,
+        due: float = 0.0,
+        replanning: Replanning = NO_REPLANNING,
     ) -> None:
         """Check that trajectory `points` for `joints` are safe, and execute them from the ROS time `due` [s]."""
         self.gate.take(request, Resource.ARM)
         source = GivenMotion(partial(self.scene.snapshot, request.view), self.parameters.settings, points, joints)
-        await self.arm.run(request, ExecutionGoal(source, due=due), on_motion=partial(_note_trajectory, request))
+        goal = replanning.goal(source, is_free=False, patience=self.parameters.settings.time_budget)
+        await self.arm.run(request, replace(goal, due=due), on_motion=partial(_note_trajectory, request))
 
     async def grip(self, request: RequestHandle, gripper: Gripper, position: float) -> None:
         """Move a gripper to a `position` [rad or m] once the arm rests, if its fingers collide with nothing."""
@@ -326,6 +336,8 @@ def _note_plan(request: RequestHandle, motion: CertifiedMotion) -> None:
     trajectory = motion.sampled.trajectory
     if motion.plan is None:
         return
+    if motion.plan.trajectory and motion.plan.trajectory.velocities[0].any():  # a source counts only those from rest
+        request.planning_time += motion.plan.planning_time
     if trajectory is motion.plan.trajectory:
         request.message = motion.plan.message
     else:

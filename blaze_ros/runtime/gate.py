@@ -122,6 +122,14 @@ class Gate:
             if request.resources:
                 request.cancel(cause)
 
+    def withdraw_before(self, request: RequestHandle) -> None:
+        """Cancel each older request that could move the arm and has yet to take it. `take` cancels one that has."""
+        for other in self._requests.copy():
+            if other is request:
+                break  # the rest are newer
+            if other.may_move and Resource.ARM not in other.resources:
+                other.cancel(ARM_TAKEN)
+
     def abort(self, failure: Refusal) -> None:
         """End every request that controls the arm or the gripper, with a failure."""
         for request in self._requests.copy():

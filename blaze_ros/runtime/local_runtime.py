@@ -18,7 +18,7 @@ from blaze_ros.runtime.cameras import CameraStreams
 from blaze_ros.runtime.clock import Clock
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.executor import Result
-from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.gate import ARM_TAKEN, RequestHandle
 from blaze_ros.runtime.local_controller import LocalControllerClient, LocalJointStates
 from blaze_ros.runtime.servo_gripper import ServoGripper
 from blaze_ros.runtime.thread_executor import ThreadExecutor
@@ -75,13 +75,16 @@ class LocalRuntime:
             else:
                 self.manager.gate.close(request)
 
-    def submit(self, request: RequestHandle, work: Callable[[], Awaitable[Result]], *, wait: bool) -> Future[Result]:
+    def submit(
+        self, request: RequestHandle, work: Callable[[], Awaitable[Result]], *, wait: bool, replace: bool = False
+    ) -> Future[Result]:
         """Queue the coroutine function `work` as a command, and return its future. With `wait`, block until done.
 
-        If an earlier command has failed and its error has not been raised yet, that is raised instead.
+        If an earlier command has failed and its error has not been raised yet, that is raised instead. With
+        `replace`, the command begins at once, and those before it end without a failure.
         """
         with self._stopping_at_interrupt():
-            job = self.executor.call(self._enqueue, request, work, threading.get_ident())
+            job = self.executor.call(self._enqueue, request, work, threading.get_ident(), replace)
             if wait:
                 self.executor.wait(job)
         if wait:
@@ -163,10 +166,14 @@ class LocalRuntime:
             self.executor.close()
             self.manager.scene.disconnect()
 
-    def _enqueue(self, request: RequestHandle, work: Callable[[], Awaitable[Result]], owner: int) -> Future[Result]:
+    def _enqueue(
+        self, request: RequestHandle, work: Callable[[], Awaitable[Result]], owner: int, replace: bool
+    ) -> Future[Result]:
         self._raise_failure()
+        if replace:
+            self.manager.gate.withdraw_before(request)
         self._submitted.add(request)
-        job = self._last = self.executor.start(self._run, request, work, self._last, owner)
+        job = self._last = self.executor.start(self._run, request, work, None if replace else self._last, owner)
         return job
 
     async def _run(
@@ -181,7 +188,8 @@ class LocalRuntime:
                 self.manager.stop(str(error))
             elif request.cause == STOPPED and owner != self._stopper:
                 self._failure = self._failure or error
-            await self.controller.wait_for_rest()
+            if request.failure or request.cause != ARM_TAKEN:
+                await self.controller.wait_for_rest()
             raise
 
     def _begin_servoing(self, request: RequestHandle) -> None:

@@ -61,10 +61,24 @@ class LookExecutor:
         """The number of looks so far."""
         return self._search.count
 
-    async def lead_to(self, source: PlannedMotion, go: Callable[[], Awaitable[None]]) -> None:
-        """Look until a source's goal can be planned, and then await `go`, which moves there. Raises Refusal."""
+    async def lead_to(
+        self, source: PlannedMotion, go: Callable[[], Awaitable[None]], *, may_wait: bool = False
+    ) -> None:
+        """Look until a source's goal can be planned, and then await `go`, which moves there. Raises Refusal.
+
+        A moving arm first tries to go without a look, and so without a stop. If `go` `may_wait` for a covered goal,
+        that is left to it.
+        """
+        if self._arm.running and await self._goes_without_looking(go):
+            return
         for attempts_left in reversed(range(ATTEMPTS)):
-            snapshot, _, plan = await self._until_planned(source.problem, before_looking=source.keep_posture)
+            try:
+                snapshot, _, plan = await self._until_planned(source.problem, before_looking=source.keep_posture)
+            except Refusal as refusal:
+                if not (may_wait and refusal.reason is Reason.GOAL_IN_COLLISION and refusal.unseen_place is None):
+                    raise
+                await go()
+                break
             assert isinstance(plan, PlanResult)
             source.prepared = _certified(plan, snapshot)
             try:
@@ -103,6 +117,15 @@ class LookExecutor:
         back = PlannedMotion(self._snapshot, lambda _: problem.towards(Goal(home)))
         await self.lead_to(back, partial(self._run, back))
         self._request.message = f"{looks} looks have shown {seen:.0%} of the space within reach that was unseen"
+
+    async def _goes_without_looking(self, go: Callable[[], Awaitable[None]]) -> bool:
+        try:
+            await go()
+        except Refusal as refusal:
+            if refusal.unseen_place is None or self._request.is_set():
+                raise
+            return False
+        return True
 
     async def _present(self, problem_at: ProblemAt) -> tuple[SceneSnapshot, Problem]:
         """The scene and the problem once the arm rests, and its camera has seen what it can from there."""

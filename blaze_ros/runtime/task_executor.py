@@ -1,10 +1,13 @@
 """Carrying out a task's actions one after another: the arm's motions, the fingers', and taking and leaving objects."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
-from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
+from blaze_ros.execution.free_moves import FreeTaskMotion, with_free_moves_apart
+from blaze_ros.execution.monitor.actions import GoalStage
+from blaze_ros.execution.monitor.context import waited_in_vain
+from blaze_ros.execution.motion_sources import COVERED
 from blaze_ros.execution.task_validation import TaskMotion, check_in_place, of_step, validate_task
 from blaze_ros.execution.touchdown import has_touched_down, is_contact
 from blaze_ros.model.arrays import Floats
@@ -28,6 +31,7 @@ from blaze_ros.planning.tasks.steps import Attach, begins_freely
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 from blaze_ros.runtime.grip_executor import MAX_GRASP_ERROR, GripExecutor, GripResult
+from blaze_ros.runtime.replanning import NO_REPLANNING, Replanning
 
 logger = logging.getLogger("blaze_ros")
 
@@ -37,16 +41,25 @@ class TaskExecutor:
 
     Args:
         label: Names a step in messages, with its number in place of {}.
+        replanning: What happens if the scene blocks one of its motions.
 
     Attributes:
         grips: How each of the task's grips has ended so far.
     """
 
-    def __init__(self, manager: ExecutionManager, request: RequestHandle, label: str = "task[{}]: ") -> None:
+    def __init__(
+        self,
+        manager: ExecutionManager,
+        request: RequestHandle,
+        label: str = "task[{}]: ",
+        replanning: Replanning = NO_REPLANNING,
+    ) -> None:
         self._manager = manager
         self._scene = manager.scene
         self._request = request
         self._label = label
+        self._replanning = replanning
+        self._patience = manager.parameters.settings.time_budget  # s, or the task's own once that is known
         self.grips: list[GripResult] = []
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
 
@@ -71,26 +84,60 @@ class TaskExecutor:
         manager = self._manager
         request = self._request
         manager.gate.take(request, Resource.ARM | Resource.GRIPPER)
+        result = await self._when_uncovered(partial(self._prepare, task, on_plan))
+        actions = list(with_free_moves_apart(result.actions)) if self._replanning.replans else result.actions
+        request.on_stage(GoalStage.MONITOR)
+        counts_on_load = any(isinstance(action, MoveAction | WaitAction) for action in result.actions)
+        manager.load.tasks += counts_on_load
+        try:
+            await self._carry_out_all(actions)
+        finally:
+            manager.load.tasks -= counts_on_load
+        request.message = result.message
+
+    async def _prepare(
+        self, task: Callable[[Floats], Problem] | TaskResult, on_plan: Callable[[Problem, TaskResult], None] | None
+    ) -> TaskResult:
+        """A plan of the task that is safe in the newest scene. Raises Refusal."""
+        manager = self._manager
+        request = self._request
         q = await manager.wait_for_rest(request)
         request.on_stage(GoalStage.PLANNING)
         if isinstance(task, TaskResult):
             result = task
         else:
-            problem, result = await self._plan(await manager.plan(request, lambda _: task(q)))
+            problem = await manager.plan(request, lambda _: task(q))
+            self._patience = problem.settings.time_budget
+            problem, result = await self._plan(problem)
             q = problem.start.position
             if on_plan:
                 await manager.executor.compute(on_plan, problem, result, cancel=request)
         if not result.success:
             raise Refusal(REASONS[result.status], result.message, result.unseen_place)
         await self._certify(q, result.actions)
-        request.on_stage(GoalStage.MONITOR)
-        counts_on_load = any(isinstance(action, MoveAction | WaitAction) for action in result.actions)
-        manager.load.tasks += counts_on_load
-        try:
-            await self._carry_out_all(result.actions)
-        finally:
-            manager.load.tasks -= counts_on_load
-        request.message = result.message
+        return result
+
+    async def _when_uncovered(self, prepare: Callable[[], Awaitable[TaskResult]]) -> TaskResult:
+        """Await `prepare`. With replanning, a task that the scene blocks is tried again at each change, in its time."""
+        clock = self._manager.executor.clock
+        request = self._request
+        await self._manager.wait_for_rest(request)
+        began = clock.now()
+        while True:
+            version = self._scene.newest.version
+            try:
+                return await prepare()
+            except Refusal as refusal:
+                if not (self._replanning.replans and refusal.reason in COVERED):
+                    raise
+                left = began + self._patience - clock.now()
+                due = clock.now() + min(self._replanning.delay, left)
+                has_changed = partial(self._has_changed, version, not_before=due)
+                if left <= 0 or not await request.until(has_changed, left):
+                    raise waited_in_vain(refusal, clock.now() - began) from None
+
+    def _has_changed(self, version: int, *, not_before: float) -> bool:
+        return self._scene.newest.version > version and self._manager.executor.clock.now() >= not_before
 
     async def _carry_out_all(self, actions: Sequence[TaskAction]) -> None:
         request = self._request
@@ -159,9 +206,13 @@ class TaskExecutor:
 
     async def _move(self, motion: MoveAction, later: Sequence[TaskAction]) -> None:
         manager = self._manager
-        follow = TaskMotion(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, motion)
+        is_free = motion.is_free and bool(self._replanning.replans)
+        kind = FreeTaskMotion if is_free else TaskMotion
+        follow = kind(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, motion)
         try:
-            await manager.arm.run(self._request, ExecutionGoal(follow))
+            await manager.arm.run(
+                self._request, self._replanning.goal(follow, is_free=is_free, patience=self._patience)
+            )
         except Refusal as refusal:
             if not (
                 is_contact(refusal) and has_touched_down(motion, later, await manager.wait_for_rest(self._request))

@@ -193,7 +193,7 @@ class TrajectoryExecutor:
             self._controller.cancel(action.send)
         elif isinstance(action, actions.ExtendLease):
             waited = self._executor.clock.now() - reading.now
-            self._controller.renew(LeaseRenewal(action.goal.lease, action.seconds, action.deadline).after(waited))
+            self._controller.renew(LeaseRenewal(action.lease, action.seconds, action.deadline).after(waited))
         elif isinstance(action, actions.AdoptMotion):
             self._goals[action.goal].on_motion(action.certified)
         elif isinstance(action, actions.ReportStage):
@@ -221,7 +221,7 @@ class TrajectoryExecutor:
         trajectory = between_points(whole, send.first)
         if not self._controller.is_own:
             trajectory = of_joints(trajectory, _joints_to_send(parameters.robot, whole))
-        contract = parameters.contract(send.certified.snapshot.scene, lease=send.goal.lease, seconds=send.seconds)
+        contract = parameters.contract(send.certified.snapshot.scene, lease=send.lease, seconds=send.seconds)
         return ControllerGoal(send, trajectory, parameters.keys.path_tolerance, contract)
 
 

@@ -72,6 +72,15 @@ def test_a_lag_of_150_ms_is_harmless(planner, replan):
     assert_passed_the_wall(planner.states)
 
 
+def test_a_motion_without_a_stamp_is_stopped_before_a_newer_goal_begins(planner):
+    controller = PositionController(planner, lag=0.02)
+    older = planner.send(request(B))
+    planner.until_moving()
+    assert planner.move(request(A)).error_code.val == Codes.SUCCESS
+    assert planner.result(older).error_code.val == Codes.PREEMPTED
+    assert not any(controller.goals[1].trajectory.points[0].velocities)
+
+
 @pytest.mark.parametrize("parameters", [{}, {"path_tolerance": 0.5}])
 def test_an_arm_that_strays_is_stopped_and_its_goal_fails(parameters):
     with stepped_system("none", **parameters) as user:

@@ -84,7 +84,6 @@ def test_goals_that_only_plan_are_honoured_or_refused_field_by_field(system):
         (answer(attached_object_touch_links=["thumb"]), "attached_object_touch_links"),
         (answer(minimize_object_distance=True), "minimize_object_distance"),
         (answer(allowed_touch_objects=["table"]), "allowed_touch_objects has 'table'"),
-        (answer(planning_options=PlanningOptions(plan_only=True, replan=True)), "replan"),
         (answer(grasp(FLANGE, max_contact_force=1.0)), r"possible_grasps\[0\]: max_contact_force"),
         (answer(grasp(FLANGE, grasp_posture=posture(2.0))), "grasp_posture: 2 is not from"),
         (answer(grasp(FLANGE, pre_grasp_approach=along_z(0))), "pre_grasp_approach: .*no direction"),

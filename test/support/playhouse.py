@@ -113,7 +113,7 @@ class Playhouse:
         heapq.heappush(self._agenda, (time, next(self._order), happening, arguments))
 
     def request(self, target, **options):
-        goal = actions.ExecutionGoal(source=None, lease="", **options)
+        goal = actions.ExecutionGoal(source=None, lease=str(len(self.goals)), is_free=True, **options)
         self.goals[goal] = Record(target)
         self._events.append(GoalRequested(goal))
         return self.goals[goal]
@@ -237,7 +237,9 @@ class Playhouse:
             )
 
     def _on_splice_job(self, job):
-        if self._blocked(job, job.splice_point.point) is not None:
+        if job.replaced:  # a course cannot bend
+            self._answer(job, "plan", Refusal(Reason.PLANNING_FAILED, "no plan"))
+        elif self._blocked(job, job.splice_point.point) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
             self._answer(job, "plan", self._certified(job.certified.sampled.samples[0, 0], job, self.applied))
@@ -272,7 +274,7 @@ class Playhouse:
         lease_end = self.now + renewal.seconds
 
         def renew():
-            if self.motion and self.motion.send.goal is renewal.goal:
+            if self.motion and self.motion.send.lease == renewal.lease:
                 self.motion.lease_end = lease_end
 
         if self.honours_lease:

@@ -1,7 +1,7 @@
 """Requests for Pilz's planners, and sequences of them."""
 
 from moveit_msgs.action import MoveGroupSequence
-from moveit_msgs.msg import MotionSequenceItem, MotionSequenceRequest
+from moveit_msgs.msg import MotionSequenceItem, MotionSequenceRequest, PlanningOptions
 
 from blaze_ros.model.poses import split_pose
 from support import ros
@@ -24,8 +24,11 @@ def item(asked, radius=0.0):
     return MotionSequenceItem(req=asked, blend_radius=float(radius))
 
 
-def send_sequence(user, items):
+def send_sequence(user, items, **options):
     """The handle of a sequence_move_group goal."""
     client = ros.ActionClient(user.node, MoveGroupSequence, "sequence_move_group")  # the stepped one, where time is
     user.reach("sequence_move_group", client.server_is_ready)
-    return user.wait(client.send_goal_async(MoveGroupSequence.Goal(request=MotionSequenceRequest(items=items))))
+    goal = MoveGroupSequence.Goal(
+        request=MotionSequenceRequest(items=items), planning_options=PlanningOptions(**options)
+    )
+    return user.wait(client.send_goal_async(goal))

@@ -10,20 +10,26 @@ from blaze_ros.execution.motion_sources import MotionSource
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Refusal
+from blaze_ros.model.robot.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
 class ExecutionGoal:
     """A request to move the arm, not before the ROS time `due` [s].
 
-    If the scene blocks the motion, it may be planned again `replans` times, each after `replan_delay` [s]. If the goal
-    `is_free` to take any path, it is also planned again when its load turns out too heavy for its motion. `lease` is
-    its name at the controller.
+    Attributes:
+        replans, replan_delay: How often the goal goes on after the scene has blocked its motion, and the least time at
+            rest before each try [s].
+        patience: How long it waits at rest for what covers its goal or its way to leave [s].
+        is_free: Whether it may take any path. Only then does it get a new one, or take over a moving arm. It is also
+            planned again when its load turns out too heavy for its motion.
+        lease: The name of its motions at the controller, unless it takes over those of another goal.
     """
 
     source: MotionSource
     replans: int = 0
     replan_delay: float = 0.0
+    patience: float = 0.0
     due: float = 0.0
     is_free: bool = False
     lease: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -68,12 +74,18 @@ class ResumeJob:
 
 @dataclass(frozen=True, eq=False)
 class SpliceJob:
-    """A job that replans while the arm moves, from `splice_point` on. It certifies from the point index `first`."""
+    """A job that replans while the arm moves, from `splice_point` on. It certifies from the point index `first`.
+
+    If the running motion is that of a `replaced` goal, the new motion leaves out the points before `first`.
+    `limits` are the arm's own, before any goal has scaled them.
+    """
 
     goal: ExecutionGoal
     certified: CertifiedMotion
     first: int
     splice_point: SplicePoint
+    limits: Limits
+    replaced: ExecutionGoal | None = None
 
 
 Job = PlanJob | CheckJob | ResumeJob | SpliceJob
@@ -88,13 +100,14 @@ class CancelJob:
 
 @dataclass(frozen=True, eq=False)
 class SendMotion:
-    """The action to send a motion to the controller from its point `first` on, with a lease of `seconds`.
+    """The action to send a motion to the controller from its point `first` on, with a `lease` of `seconds`.
 
     `stamp` is the ROS time at which that point was due [s], or 0 to begin now.
     """
 
     goal: ExecutionGoal
     certified: CertifiedMotion
+    lease: str
     seconds: float
     first: int = 0
     stamp: float = 0.0
@@ -114,7 +127,7 @@ class ExtendLease:
     The time counts from the monitor's last input. So does a `deadline`, by which the arm must rest.
     """
 
-    goal: ExecutionGoal
+    lease: str
     seconds: float
     deadline: RestDeadline | None = None
 
@@ -153,7 +166,10 @@ class LogMessage:
 
 @dataclass(frozen=True)
 class FinishGoal:
-    """The notice that a goal has ended, with the arm at rest at its target or else with a refusal."""
+    """The notice that a goal has ended, with the arm at rest at its target or else with a refusal.
+
+    The arm still moves only if a newer goal has taken it over.
+    """
 
     goal: ExecutionGoal
     refusal: Refusal | None

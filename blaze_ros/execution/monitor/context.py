@@ -56,6 +56,8 @@ class GoalContext:
     """The data that the execution monitor's phases share for one motion goal, and the actions that they decide.
 
     Attributes:
+        lease: The name of the goal's motions at the controller.
+        blocked_since: Since when it has had no way to go [s], or None.
         replans: How often the goal may still be planned again.
         travelled: The part of its last motion that was unchecked when that ended.
         arrivals: The arrival time of each scene version that came while it had the arm [s].
@@ -74,6 +76,8 @@ class GoalContext:
         self.parameters = parameters
         self.goal = goal
         self.reading = reading
+        self.lease = goal.lease
+        self.blocked_since: float | None = None
         self.replans = goal.replans
         self.travelled: tuple[UncheckedSegment, ...] = ()
         self.arrivals: dict[int, float] = {}
@@ -132,16 +136,26 @@ class GoalContext:
             segment._replace(stopped_at=q) if segment.stopped_at is None else segment for segment in self.travelled
         )
 
+    def note_travel_checked(self) -> None:
+        """Record that the arm has touched nothing on the way to where it rests, so that only the rest is unchecked."""
+        urdf = self.parameters.robot.urdf
+        self.travelled = tuple(segment.after_stop(urdf) for segment in self.travelled)
+
     def renew(self, seconds: float, deadline: RestDeadline | None = None) -> None:
         """Let the controller run the motion for `seconds` more, unless that permission has just been renewed."""
         if self.now - self._renewed >= MONITOR_PERIOD / 2:
             self._renewed = self.now
-            self.do(ExtendLease(self.goal, seconds, deadline))
+            self.do(ExtendLease(self.lease, seconds, deadline))
 
 
 def invalidated(cause: str) -> Refusal:
     """The refusal of a motion that a change of the scene has made unsafe."""
     return Refusal(Reason.SCENE_CHANGED, f"the scene changed, and the rest of the motion is not safe: {cause}")
+
+
+def waited_in_vain(refusal: Refusal, seconds: float) -> Refusal:
+    """The refusal of a goal that the scene has kept blocked for a time [s]."""
+    return Refusal(refusal.reason, f"{refusal}; the arm waited {seconds:.1f} s for a way", refusal.unseen_place)
 
 
 def time_held_up(gap: float) -> float:

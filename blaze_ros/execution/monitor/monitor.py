@@ -3,8 +3,9 @@
 It is a plain state machine. Readings and events go in, actions come out, and it has no clock and no thread.
 
     Settling → Planning → Starting → Moving ⇄ Splicing
-        ↑                               ├→ Arriving
-        └───────── Braking ←────────────┘
+      ↑ ↑         ↓                     ├→ Arriving
+      │ └───── Waiting                  │
+      └─────────── Braking ←────────────┘
 """
 
 from blaze_ros.execution.monitor.actions import ExecutionGoal, FinishGoal, LogMessage, MonitorAction
@@ -19,16 +20,20 @@ from blaze_ros.execution.monitor.context import (
     pause_timeout,
 )
 from blaze_ros.execution.monitor.events import GoalInterrupted, GoalRequested, MonitorEvent, MonitorInput
-from blaze_ros.execution.monitor.moving import Moving
-from blaze_ros.execution.monitor.resting import Settling
+from blaze_ros.execution.monitor.moving import Moving, Splicing
+from blaze_ros.execution.monitor.resting import Settling, Waiting
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
 
 MAX_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has left its start
+MAX_HANDOVER_WAIT = 1.0  # s that a newer goal waits for a moment at which it can take over without a stop
+REPLACED = "a newer goal took the arm over"
 
 
 class ExecutionMonitor:
-    """The state machine that executes one goal at a time. A newer goal takes over once the arm has stopped."""
+    """The state machine that executes one goal at a time. A newer goal takes over in motion if it can, and else
+    once the arm has stopped.
+    """
 
     def __init__(self, parameters: ExecutionParameters) -> None:
         self._parameters = parameters
@@ -49,7 +54,8 @@ class ExecutionMonitor:
                 self._run.context.note(event)
         for event in events:
             if isinstance(event, GoalRequested):
-                self._interrupt(GoalInterrupted("a newer goal took the arm over"))
+                if self._waiting:
+                    self._actions.append(FinishGoal(self._waiting, Refusal(Reason.PREEMPTED, REPLACED)))
                 self._waiting = event.goal
             elif isinstance(event, GoalInterrupted):
                 self._interrupt(event)
@@ -63,12 +69,17 @@ class ExecutionMonitor:
         if self._waiting and event.goal in (None, self._waiting):
             self._actions.append(FinishGoal(self._waiting, refusal))
             self._waiting = None
-        if self._run and event.goal in (None, self._run.context.goal):
+            if self._run:  # its goal is withdrawn all the same
+                self._run.interrupt(Refusal(Reason.PREEMPTED, REPLACED) if event.goal else refusal)
+        elif self._run and not self._waiting and event.goal in (None, self._run.context.goal):
             self._run.interrupt(refusal)
 
     def _advance(self, reading: MonitorInput) -> None:
-        if self._run and self._run.advance():
-            self._run = None
+        if run := self._run:
+            if run.advance(self._waiting):
+                self._run = None
+            if run.context.goal is self._waiting:
+                self._waiting = None
         if self._waiting and not self._run:
             self._run = _Run(GoalContext(self._parameters, self._waiting, reading, actions=self._actions))
             self._waiting = None
@@ -76,7 +87,10 @@ class ExecutionMonitor:
 
 
 class _Run:
-    """The attempts of one goal. After each attempt the goal ends, or waits for the arm to settle again."""
+    """The attempts of one goal. After each attempt the goal ends, or waits for the arm to settle again.
+
+    A newer goal that takes over in motion goes on in the same run, under the same lease.
+    """
 
     def __init__(self, context: GoalContext) -> None:
         self.context = context
@@ -86,16 +100,19 @@ class _Run:
         self._is_paused = False
         self._held = 0.0  # s in pauses so far
         self._stepped = context.now
+        self._withdrawn: float | None = None  # since when a newer goal has waited [s]
 
     def interrupt(self, refusal: Refusal) -> None:
         if not (self._interruption or isinstance(self._state, PhaseResult)):
             self._interruption = refusal
             self._state = self._state.interrupt(refusal)
 
-    def advance(self) -> bool:
-        """Step until the goal has to wait. Returns whether it has ended."""
+    def advance(self, newer: ExecutionGoal | None) -> bool:
+        """Step until the goal has to wait, and give way to any `newer` one. Returns whether the run has ended."""
         self._count_pause()
         while True:
+            if newer and newer is not self.context.goal and not self._interruption:
+                self._give_way(newer)
             state = self._state
             if not isinstance(state, PhaseResult):
                 self._state = state.step()
@@ -110,8 +127,24 @@ class _Run:
                 self.context.do(FinishGoal(self.context.goal, refusal))
                 return True
 
+    def _give_way(self, newer: ExecutionGoal) -> None:
+        """A splice that is under way is finished first, or goals that come faster than plans would never be obeyed."""
+        context = self.context
+        state = self._state
+        refusal = Refusal(Reason.PREEMPTED, REPLACED)
+        self._withdrawn = context.now if self._withdrawn is None else self._withdrawn
+        if newer.is_free and isinstance(state, Moving) and (point := state.turning_point):
+            context.do(FinishGoal(context.goal, refusal))
+            context.goal, context.replans, context.travelled = newer, newer.replans, ()
+            self._displacements, self._is_paused, self._held, self._withdrawn = 0, False, 0.0, None
+            self._state = state.turn(point)
+            return
+        is_soon = isinstance(state, Splicing) or (isinstance(state, Moving) and state.is_worth_waiting_for)
+        if not (newer.is_free and is_soon and context.now < self._withdrawn + MAX_HANDOVER_WAIT):
+            self.interrupt(refusal)
+
     def _count_pause(self) -> None:
-        if self._is_paused and not isinstance(self._state, Moving):
+        if self._is_paused and not isinstance(self._state, Moving | Waiting):
             self._held += self.context.now - self._stepped
         self._stepped = self.context.now
 
@@ -124,9 +157,9 @@ class _Run:
             return self._after_displacement(result.cause)
         if isinstance(result, Refusal) and result.reason is Reason.SCENE_CHANGED and context.replans:
             context.replans -= 1
-            context.do(LogMessage(f"Planning again: {result}"))
-            self._is_paused = False
-            return Settling(context, delay=context.goal.replan_delay)
+            self._is_paused = bool(context.travelled) and not context.goal.is_free
+            context.do(LogMessage(f"{'Waiting to go on' if self._is_paused else 'Planning again'}: {result}"))
+            return Settling(context, delay=context.goal.replan_delay, is_paused=self._is_paused)
         return result
 
     def _after_displacement(self, cause: str) -> GoalPhase | Refusal:

@@ -18,7 +18,7 @@ class MotionChecker:
     """The collision check of a running motion against each newer scene, up to its point index `last` or its end.
 
     `certified` is the motion in the newest scene version that it has passed. Once a check fails, `refusal` says why,
-    and `fault` and `splice_point` are those of that check.
+    and `fault` and `splice_point` are those of that check. `goal` is the one that the motion was made for.
     """
 
     def __init__(
@@ -26,6 +26,7 @@ class MotionChecker:
     ) -> None:
         self.certified = certified
         self.progress = progress
+        self.goal = context.goal
         self.refusal: Refusal | None = None
         self.fault: Fault | None = None
         self.splice_point: SplicePoint | None = None
@@ -51,6 +52,12 @@ class MotionChecker:
     def unchecked(self, latest: float) -> UncheckedSegment:
         """The part of the trajectory, up to its time `latest` [s], that is not checked against the newest scene."""
         return UncheckedSegment(self.certified, self.first_unchecked, latest)
+
+    def up_to(self, last: int) -> "MotionChecker":
+        """A new check of the same motion, which ends at its point index `last`."""
+        checker = MotionChecker(self._context, self.certified, self.progress, last=last)
+        checker.goal = self.goal
+        return checker
 
     def lets_begin(self, version: int) -> bool:
         """Whether the motion may start: it is safe in the scene `version`, with time left to check newer ones."""
@@ -94,9 +101,7 @@ class MotionChecker:
             elif isinstance(answer, CheckResult):
                 self._take(answer)
         if not (self._job or self.refusal) and (context.reading.applied > self.version or self._needs_timing):
-            check = CheckJob(
-                context.goal, self.certified, self.first_unchecked, self._last, elapsed, self.progress.start
-            )
+            check = CheckJob(self.goal, self.certified, self.first_unchecked, self._last, elapsed, self.progress.start)
             self._job = context.start(check)
 
     def tracking_fault(self) -> Refusal | None:

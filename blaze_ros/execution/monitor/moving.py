@@ -1,7 +1,7 @@
 """The phases of a goal while the arm moves."""
 
 from blaze_ros.execution.certified_motion import CertifiedMotion
-from blaze_ros.execution.monitor.actions import AdoptMotion, LogMessage, SendMotion, SpliceJob
+from blaze_ros.execution.monitor.actions import AdoptMotion, GoalStage, LogMessage, ReportStage, SendMotion, SpliceJob
 from blaze_ros.execution.monitor.context import (
     MONITOR_PERIOD,
     RESPONSE_TIMEOUT,
@@ -16,7 +16,7 @@ from blaze_ros.execution.monitor.context import (
 from blaze_ros.execution.monitor.events import ControllerResult, MotionEnded
 from blaze_ros.execution.monitor.motion_checker import MotionChecker
 from blaze_ros.execution.monitor.stopping import Arriving, Braking, ended_by_controller
-from blaze_ros.execution.splice import HANDOVER_TIME, SplicePoint
+from blaze_ros.execution.splice import HANDOVER_TIME, TURN_LEAD, SplicePoint, turning_point
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.tracking_bound import TrackingBound
@@ -38,6 +38,7 @@ class MotionClock:
         self._delay = 0.0  # s by which our own controller has slowed the motion
         self._context = context
         self._send = send
+        self._joined_at = 0.0  # s on the motion at which the controller accepted it
         self._sent = context.now
         self._last_step = context.now
         self._held_up = 0.0  # s in which this process could not have heard the controller
@@ -48,6 +49,13 @@ class MotionClock:
     def elapsed(self) -> float:
         """The time [s] that has passed on the running trajectory."""
         return max(self._context.reading.ros_time - self.began - self._delay, 0.0)
+
+    def go_on(self, send: SendMotion, *, skipped: float) -> None:
+        """Count for the motion that has taken over, which leaves out the first `skipped` seconds of the last."""
+        accepted = self._context.accepted
+        self._joined_at += accepted[send] - accepted.pop(self._send) - skipped
+        self._send = send
+        self.began += skipped
 
     def is_catching_up(self) -> bool:
         """Whether the joint states are stale just after this process was held up. That excuses each silence once."""
@@ -78,7 +86,7 @@ class MotionClock:
                 else None
             )
         duration = sampled.trajectory.duration
-        taken = context.reading.ros_time - context.accepted[self._send] - self._delay
+        taken = context.reading.ros_time - context.accepted[self._send] + self._joined_at - self._delay
         # Our own controller ends a late motion itself, and an arm at its goal lacks only the controller's answer.
         is_answer_due = context.reading.is_own_controller or checker.goal_fault() is None
         spare_time = RESPONSE_TIMEOUT + self._held_up if is_answer_due else SPARE_TIME
@@ -115,7 +123,7 @@ class Moving:
             return self._after(ending)
         if refusal := self._clock.follow(checker) or checker.tracking_fault():
             return self.interrupt(refusal)
-        may_splice = context.replans and context.parameters.keys.replan_in_motion and self._send in context.accepted
+        may_splice = context.replans and context.goal.is_free and self._can_join and self._send in context.accepted
         checker.update(self._clock.elapsed if may_splice else None)
         if may_splice and checker.fault:
             if checker.splice_point:
@@ -146,6 +154,34 @@ class Moving:
         self._note_travel()
         return Braking(self._context, [self._send], refusal)
 
+    @property
+    def turning_point(self) -> SplicePoint | None:
+        """The point just ahead from which a newer goal's motion could branch off, or None."""
+        context = self._context
+        is_running = self._send in context.accepted and self._send not in context.endings
+        if not (is_running and self._can_join):
+            return None
+        return turning_point(self._checker.certified.sampled.trajectory, now=self._clock.elapsed)
+
+    @property
+    def is_worth_waiting_for(self) -> bool:
+        """Whether a newer goal gets the arm sooner and more gently if it is not braked: it is about to begin or end."""
+        is_ending = self._clock.elapsed + TURN_LEAD >= self._checker.certified.sampled.trajectory.duration
+        return self._can_join and (is_ending or self._send not in self._context.accepted)
+
+    def turn(self, point: SplicePoint) -> GoalPhase:
+        """Return the phase that plans for the context's new goal, from the `turning_point`."""
+        self._context.do(ReportStage(self._context.goal, GoalStage.PLANNING))
+        return Splicing(
+            self._context, self._checker, send=self._send, clock=self._clock, fault=None, splice_point=point
+        )
+
+    @property
+    def _can_join(self) -> bool:
+        """Whether the controller can join another motion to this one. Another package's needs its stamp for that."""
+        context = self._context
+        return context.parameters.keys.replan_in_motion and (context.reading.is_own_controller or self._send.stamp > 0)
+
     def _after(self, ending: MotionEnded) -> GoalPhase | PhaseResult:
         if ending.result is ControllerResult.SUCCEEDED:
             return Arriving(self._context, self._checker)
@@ -162,8 +198,9 @@ class Moving:
 
 
 class Splicing:
-    """The phase in which the path ahead is blocked, and a new plan from a splice point is made while the arm moves.
+    """The phase in which a new plan from a splice point is made while the arm moves.
 
+    Either a `fault` blocks the path ahead, or with None a newer goal has replaced the one that the arm is moving to.
     Both the path to a stop behind that point and the new motion are rechecked. If either fails, or the controller has
     not taken the new motion in time, the arm brakes.
     """
@@ -175,7 +212,7 @@ class Splicing:
         *,
         send: SendMotion,
         clock: MotionClock,
-        fault: Fault,
+        fault: Fault | None,
         splice_point: SplicePoint,
     ) -> None:
         self._context = context
@@ -183,11 +220,14 @@ class Splicing:
         self._clock = clock
         self._fault = fault
         self._due = float(blocked.certified.sampled.trajectory.times[splice_point.point])
-        self._to_stop = MotionChecker(context, blocked.certified, blocked.progress, last=splice_point.stop)
+        self._to_stop = blocked.up_to(splice_point.stop) if fault else blocked
         self._new: MotionChecker | None = None
         self._needed = 0
         running = blocked.certified._replace(start=blocked.progress.start)
-        splice = SpliceJob(context.goal, running, first=blocked.first_unchecked, splice_point=splice_point)
+        first = blocked.first_unchecked
+        self._skipped = 0.0 if fault else float(running.sampled.trajectory.times[first])  # s that the new one omits
+        limits = context.parameters.settings.limits
+        splice = SpliceJob(context.goal, running, first, splice_point, limits, replaced=None if fault else blocked.goal)
         self._job = context.start(splice)
 
     def step(self) -> GoalPhase | PhaseResult:
@@ -197,18 +237,21 @@ class Splicing:
             return self._go_on(self._new)
         if refusal := self._clock.follow(self._to_stop):
             return self.interrupt(refusal)
+        if self._new:
+            self._new.progress = self._to_stop.progress.after(self._skipped)
         tracking_faults = [checker.tracking_fault() for checker in self._followed]
         if tracking_faults[0] and all(tracking_faults):
             return self.interrupt(tracking_faults[0])
         if reason := self._reason_to_brake():
-            return self.interrupt(_unspliced(self._fault, reason))
+            from_rest = Displaced(f"the arm has braked for a newer goal, since {reason}")
+            return self.interrupt(_unspliced(self._fault, reason) if self._fault else from_rest)
         if self._new and not self._is_sent and self._new.lets_begin(self._needed):
             self._hand_over(self._new)
         context.renew(self._lease(), min(filter(None, (checker.deadline for checker in self._followed)), default=None))
         return self
 
-    def interrupt(self, refusal: Refusal) -> GoalPhase:
-        """Brake on whichever motion the arm follows, and then end with the refusal."""
+    def interrupt(self, refusal: Refusal | Displaced) -> GoalPhase:
+        """Brake on whichever motion the arm follows, and then end with the refusal, or plan from rest."""
         latest = self._clock.elapsed + MAX_BRAKING_TIME
         self._context.travelled = tuple(checker.unchecked(latest) for checker in self._followed)
         return Braking(self._context, self._sends, refusal)
@@ -237,7 +280,10 @@ class Splicing:
 
     def _reason_to_brake(self) -> str | None:
         """The reason to give up the splice, or None. It first takes the answers of the finished jobs."""
-        self._to_stop.update()
+        self._to_stop.update(None if self._fault else self._clock.elapsed)
+        if beyond := self._to_stop.splice_point:  # the replaced goal's way is blocked, but only after the arm leaves it
+            self._to_stop = self._to_stop.up_to(beyond.stop)
+            self._to_stop.update()
         if self._to_stop.refusal or self._to_stop.is_late:
             return TOO_NEAR
         if refusal := self._take_plan():
@@ -257,7 +303,7 @@ class Splicing:
             answer = context.take_answer(self._job)
             if not isinstance(answer, CertifiedMotion):
                 return answer if isinstance(answer, Refusal) else None
-            self._new = MotionChecker(context, answer, self._to_stop.progress)
+            self._new = MotionChecker(context, answer, self._to_stop.progress.after(self._skipped))
             self._needed = context.reading.arrived
         self._new.update()
         return None
@@ -269,9 +315,10 @@ class Splicing:
         send = SendMotion(
             goal=self._context.goal,
             certified=new.certified,
+            lease=self._context.lease,
             seconds=min(self._lease(), new.time_left),
             first=first,
-            stamp=self._clock.began + float(sampled.trajectory.times[first]),
+            stamp=self._clock.began + self._skipped + float(sampled.trajectory.times[first]),
         )
         self._sends.append(send)
         self._context.do(send)
@@ -279,9 +326,14 @@ class Splicing:
     def _go_on(self, new: MotionChecker) -> GoalPhase:
         context = self._context
         self._to_stop.close()
-        context.replans -= 1
+        self._clock.go_on(self._sends[-1], skipped=self._skipped)
+        del context.endings[self._sends[0]]  # goals may replace each other for hours
         context.do(AdoptMotion(context.goal, new.certified))
-        context.do(LogMessage(f"Replanned in motion, since {self._fault.cause}", is_warning=False))
+        if self._fault:
+            context.replans -= 1
+            context.do(LogMessage(f"Replanned in motion, since {self._fault.cause}", is_warning=False))
+        else:
+            context.do(ReportStage(context.goal, GoalStage.MONITOR))
         return Moving(context, new, send=self._sends[-1], clock=self._clock)
 
 

@@ -4,7 +4,15 @@ import numpy as np
 
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.certified_motion import CertifiedMotion, PathProgress
-from blaze_ros.execution.monitor.actions import AdoptMotion, GoalStage, Job, PlanJob, ReportStage, ResumeJob, SendMotion
+from blaze_ros.execution.monitor.actions import (
+    AdoptMotion,
+    GoalStage,
+    LogMessage,
+    PlanJob,
+    ReportStage,
+    ResumeJob,
+    SendMotion,
+)
 from blaze_ros.execution.monitor.context import (
     MAX_PAUSE,
     RESPONSE_TIMEOUT,
@@ -13,14 +21,16 @@ from blaze_ros.execution.monitor.context import (
     GoalPhase,
     PhaseResult,
     pause_timeout,
+    waited_in_vain,
 )
 from blaze_ros.execution.monitor.motion_checker import MotionChecker
 from blaze_ros.execution.monitor.moving import MotionClock, Moving
 from blaze_ros.execution.monitor.stopping import Arriving
-from blaze_ros.execution.motion_sources import START_LEAD
+from blaze_ros.execution.motion_sources import START_LEAD, Blocked
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
+FIRST_SEARCH = 0.5  # s after which a patient goal's search begins again in a newer scene. Each later one has longer.
 STAMP_LEAD = 0.05  # s for a goal to reach another controller
 MIN_DEADLINE = 0.3  # s that anything which roams must need to reach the arm, for a motion to begin
 
@@ -71,8 +81,11 @@ class Settling(_AtRest):
 class Planning(_AtRest):
     """The phase that waits for a certified motion. The planner has its own timeout."""
 
-    def __init__(self, context: GoalContext, job: Job) -> None:
+    def __init__(self, context: GoalContext, job: PlanJob | ResumeJob) -> None:
         super().__init__(context)
+        self._version = context.reading.applied
+        self._is_paused = isinstance(job, ResumeJob)
+        self._since = context.now if context.blocked_since is None else context.blocked_since
         self._job = context.start(job)
 
     def step(self) -> GoalPhase | PhaseResult:
@@ -80,17 +93,70 @@ class Planning(_AtRest):
         context = self._context
         answer = context.take_answer(self._job)
         if isinstance(answer, Refusal):
-            if isinstance(self._job, PlanJob):
-                context.replans = 0  # another search would fare no better
-            return answer
+            return self._after(answer)
         if not isinstance(answer, CertifiedMotion):
+            if self._is_outdated:
+                context.abandon(self._job)
+                context.blocked_since = self._since
+                return Settling(context)
             is_late = isinstance(self._job, ResumeJob) and context.now - self._entered > MAX_PAUSE
             return pause_timeout() if is_late else self
+        context.blocked_since = None
         if isinstance(self._job, PlanJob):
             context.travelled = ()
             context.do(AdoptMotion(context.goal, answer))
             context.do(ReportStage(context.goal, GoalStage.MONITOR))
         return Starting(context, answer)
+
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether a long search may be looking for a way round something that has left."""
+        context = self._context
+        is_long = context.now - self._entered > FIRST_SEARCH + self._entered - self._since
+        has_time = context.now < self._since + context.goal.patience
+        return is_long and has_time and context.reading.applied > self._version and not self._is_paused
+
+    def _after(self, refusal: Refusal) -> GoalPhase | Refusal:
+        context = self._context
+        if self._is_paused and context.goal.is_free:
+            return refusal  # there may be another path
+        is_waiting = context.blocked_since is not None
+        is_passing = is_waiting and refusal.reason is Reason.START_IN_COLLISION
+        if not (context.goal.patience and (isinstance(refusal, Blocked) or is_passing)):
+            context.replans = 0  # another search would fare no better
+            return refusal
+        if not is_waiting:
+            context.do(LogMessage(f"Waiting for the scene to change, since {refusal}", is_warning=False))
+        context.blocked_since = self._since
+        context.note_travel_checked()
+        return Waiting(context, refusal, version=self._version, since=self._since, is_paused=self._is_paused)
+
+
+class Waiting(_AtRest):
+    """The phase in which something covers the goal or its way, until the scene is newer than a `version`.
+
+    The goal ends with the `refusal` once its patience has run out, which counts from the time `since` [s].
+    """
+
+    def __init__(self, context: GoalContext, refusal: Refusal, *, version: int, since: float, is_paused: bool) -> None:
+        super().__init__(context)
+        self._refusal = refusal
+        self._version = version
+        self._since = since
+        self._is_paused = is_paused
+
+    def step(self) -> GoalPhase | PhaseResult:
+        """Try again once the scene has changed and the goal's `replan_delay` has passed, or give up."""
+        context = self._context
+        refusal = self._refusal
+        end = self._since + context.goal.patience
+        is_due = context.now >= min(self._entered + context.goal.replan_delay, end)
+        if is_due and context.reading.applied > self._version and self._entered < end:
+            return Settling(context, is_paused=self._is_paused)
+        if context.now < end:
+            return self
+        context.replans = 0
+        return waited_in_vain(refusal, context.now - self._since)
 
 
 class Starting(_AtRest):
@@ -131,11 +197,14 @@ class Starting(_AtRest):
             return Arriving(context, checker)
         # Another controller would begin at a time of its own, and a motion that is spliced in would not join on.
         needs_stamp = (
-            context.replans and context.parameters.keys.replan_in_motion and not context.reading.is_own_controller
+            context.replans
+            and context.goal.is_free
+            and context.parameters.keys.replan_in_motion
+            and not context.reading.is_own_controller
         )
         stamp = context.reading.ros_time + STAMP_LEAD if needs_stamp else 0.0
         # Until its first deadline comes, the arm has as long to stop as it has had to speed up.
         seconds = min(checker.time_left, deadline.seconds / 2) if deadline else checker.time_left
-        send = SendMotion(context.goal, checker.certified, seconds, stamp=stamp)
+        send = SendMotion(context.goal, checker.certified, context.lease, seconds, stamp=stamp)
         context.do(send)
         return Moving(context, checker, send=send, clock=MotionClock(context, send))

@@ -8,6 +8,7 @@ from blaze_ros.execution.monitor.context import (
     GOAL_TIME,
     MAX_PAUSE,
     RESPONSE_TIMEOUT,
+    Displaced,
     GoalContext,
     GoalPhase,
     Pause,
@@ -27,12 +28,12 @@ OWN_STOPS = (ControllerResult.CANCELLED, ControllerResult.LEASE_LAPSED, Controll
 class Braking:
     """The phase that cancels the motion, and ends with `result` once the arm stops or its joint states cease."""
 
-    def __init__(self, context: GoalContext, sends: Sequence[SendMotion], result: Pause | Refusal) -> None:
+    def __init__(self, context: GoalContext, sends: Sequence[SendMotion], result: Pause | Displaced | Refusal) -> None:
         self._context = context
         self._sends = sends
         self._result = result
         self._deadline = context.now + RESPONSE_TIMEOUT
-        context.do(ExtendLease(context.goal, 0.0))  # our own controller hears this sooner than a cancel
+        context.do(ExtendLease(context.lease, 0.0))  # our own controller hears this sooner than a cancel
         for send in sends:
             if send not in context.endings:
                 context.do(CancelMotion(send))
@@ -61,7 +62,7 @@ class Braking:
 
     @property
     def _may_go_on(self) -> bool:
-        return isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED
+        return not isinstance(self._result, Refusal) or self._result.reason is Reason.SCENE_CHANGED
 
 
 class Arriving:

@@ -31,6 +31,7 @@ class MoveAction:
         blend: The radius [m] within which it is yet to be joined to the next motion.
         is_blend_asked: Whether the user asked for that blend. Otherwise it is only to save time.
         is_free: Whether any path between its ends will do.
+        parts: The motions that it was blended from, if that was only to save time.
     """
 
     kind: ClassVar[str] = "move"
@@ -43,6 +44,7 @@ class MoveAction:
     blend: float = 0.0
     is_blend_asked: bool = False
     is_free: bool = False
+    parts: tuple["MoveAction", ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

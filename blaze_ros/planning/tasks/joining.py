@@ -105,7 +105,8 @@ def _as_one(run: Sequence[MoveAction], overlaps: Sequence[float], budget: Budget
         trajectory = blended(world, legs, fraction * np.array(overlaps), budget.check)
         if trajectory and (is_asked or trajectory.duration < with_stops):
             steps = tuple(dict.fromkeys(step for motion in run for step in motion.steps))
-            return MoveAction(steps, problem, trajectory, resting=resting, tool=run[-1].tool)
+            parts = () if is_asked else tuple(run)
+            return MoveAction(steps, problem, trajectory, resting=resting, tool=run[-1].tool, parts=parts)
     return None
 
 

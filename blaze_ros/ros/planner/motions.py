@@ -1,7 +1,6 @@
 """Converting MoveIt's requests for motion into the execution manager's, and its plans into MoveIt's responses."""
 
 import copy
-import logging
 from array import array
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -36,15 +35,14 @@ from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
 from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
-from blaze_ros.ros.planner.requests import check_request, group_of, names_own_planner, request_state_of
+from blaze_ros.ros.planner.requests import allowed_time, check_request, group_of, names_own_planner, request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, sequence_problem
 from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.replanning import Replanning
 from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.task_executor import TaskExecutor
-
-logger = logging.getLogger("blaze_ros")
 
 
 class Motions:
@@ -112,9 +110,8 @@ class Motions:
             request,
             make_problem,
             group=group.name,
-            replan=options.replan,
-            attempts=max(options.replan_attempts, 0),
-            replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
+            replanning=replanning_of(options),
+            patience=allowed_time(self._manager.parameters, asked),
             is_free=not is_shaped(asked),
         )
 
@@ -179,9 +176,8 @@ class Motions:
                 raise Refusal(REASONS[result.status], result.message, result.unseen_place)
             request.message = result.message
         else:
-            if options.replan:
-                logger.warning("A sequence is not planned again: if the scene blocks it, it ends")
-            await TaskExecutor(self._manager, request, LABEL).run(lambda _: task_of(None, self._scene.newest), show)
+            executor = TaskExecutor(self._manager, request, LABEL, replanning_of(options))
+            await executor.run(lambda _: task_of(None, self._scene.newest), show)
 
     async def check_gripper(
         self, asked: MotionPlanRequest, response: MotionPlanResponse, request: RequestHandle
@@ -245,6 +241,12 @@ class Motions:
         parameters = self._manager.parameters
         message = trajectory_message(trajectory, parameters.robot.urdf.base_link, parameters.keys.publish_effort)
         return RobotTrajectory(joint_trajectory=message)
+
+
+def replanning_of(options: PlanningOptions) -> Replanning:
+    """What a goal's options ask for if the scene blocks its motion. As in MoveIt, what is not positive is unset."""
+    delay = options.replan_delay if options.replan_delay > 0 else 0.0
+    return Replanning(options.replan, max(options.replan_attempts, 0), delay)
 
 
 def _start_state(items: Sequence[MotionSequenceItem]) -> RobotState:

@@ -7,7 +7,7 @@ from moveit_msgs.action import Pickup, Place
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.execution.monitor.actions import GoalStage
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS
@@ -17,7 +17,7 @@ from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.ros.convert.messages import pose_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.motions import Motions
+from blaze_ros.ros.planner.motions import Motions, replanning_of
 from blaze_ros.ros.planner.pick_requests import PickRequests
 from blaze_ros.ros.planner.requests import request_state_of
 from blaze_ros.ros.planner.scene_views import SceneViews
@@ -53,8 +53,6 @@ class Picks:
     async def _serve(self, goal: PickGoal, answer: PickResult, request: RequestHandle) -> None:
         manager = self._manager
         options = goal.planning_options
-        if options.replan:
-            raise Refusal(Reason.UNSUPPORTED, "replan is not supported: a pick or a place that the scene blocks ends")
         diff = await self._motions.diff_of(options, request, [])
         if not options.plan_only and (gripper := self._views.scene.robot.gripper):
             await manager.controller.connect_gripper(gripper, request)
@@ -74,7 +72,8 @@ class Picks:
             return result
 
         if not options.plan_only:
-            await TaskExecutor(manager, request, "").run(lambda _: task_of(self._views.scene.newest), show)
+            executor = TaskExecutor(manager, request, "", replanning_of(options))
+            await executor.run(lambda _: task_of(self._views.scene.newest), show)
             return
         request.on_stage(GoalStage.PLANNING)
         result = await manager.plan(request, search, needs_joint_states=True)

@@ -33,12 +33,15 @@ WEIGHTS = {
     "chunk": 2,
     "soft": 1.5,
     "guarded_move": 0.7,
+    "chase": 1.5,
+    "covered": 1,
     "among_movers": 2.5,
 }
 LONGEST_REQUEST = 60.0  # s
 AT_REST = 0.003  # rad that an arm may settle by, once a stop has been answered
 ARRIVED = 0.01  # rad, or m
 INTRUDER = "intruder"
+COVER = "cover"
 CAMERAS = [None] * 8 + ["fixed", "wrist"]
 SEEN_APART = 0.06  # m from the robot and the part. The camera cannot tell anything nearer from them.
 SHOULDER = np.array([0, 0, 0.285])
@@ -250,6 +253,34 @@ class _Trial:
         draw = self._rng.random()
         return other_way(goal) if draw > 0.75 else self._user.move(goal, replan=bool(draw < 0.5))
 
+    def _chase(self):
+        """A goal that jumps while the arm is on its way."""
+        goals = (
+            self._judge.joints + self._rng.uniform(-0.3, 0.3, (4, 7)) * (1, 0.3, 1, 0.5, 1, 1, 2) - 0.12 * np.eye(7)[1]
+        )
+        return self._user.chase(goals), lambda: np.abs(self._judge.joints - goals[-1]).max() < ARRIVED
+
+    def _covered(self):
+        """A move or a sequence whose goal something covers for a moment."""
+        user = self._user
+        goal = transform((-0.04, -np.copysign(0.18, self._judge.pose()[1, 3]), 0.04)) @ self._nearby(0.04)
+        self._put_if_clear(Thing(COVER, "sphere", 0.02, goal))
+        if COVER in self._judge.things:
+            user.after(float(self._rng.uniform(0.1, 0.6)), self._uncover)
+        if self._rng.random() < 0.5:
+            failure = user.move(goal, replan=True)
+        else:
+            failure = user.patient_sequence(transform((0, 0, 0.04)) @ goal, goal)
+        while COVER in self._judge.things:
+            user.pause(0.05)
+        if failure and COVER in failure:
+            self.faults.append(f"a goal that was covered for a moment ended with {failure!r}")
+        return failure, self._is_at(goal)
+
+    def _uncover(self):
+        self._judge.remove(COVER)
+        self._user.remove(COVER, wait=False)
+
     def _line(self):
         goal = self._nearby(0.1)
         return self._user.line(goal), self._is_at(goal)
@@ -328,7 +359,9 @@ class _Trial:
     def _among_movers(self):
         """Another request, while something flies by or a tracked hand reaches for the arm."""
         make = self._rng.choice([Mover.flying, Mover.walking])
-        self._asking = request = str(self._rng.choice(["move", "reach", "line", "sequence", "servo", "chunk", "soft"]))
+        self._asking = request = str(
+            self._rng.choice(["move", "reach", "chase", "line", "sequence", "servo", "chunk", "soft"])
+        )
         self._judge.may_escape = request in ("servo", "chunk")
         self._judge.mover = mover = make(self._user, self._judge, self._rng)
         self._user.pause(0.02)

@@ -21,6 +21,7 @@ from blaze_ros.model.robot.fingers import fingers_of
 from support import pick_messages, ros, sequences, servo_messages
 from support.cameras import image_and_info
 from support.depth_camera import INTRINSICS, OVERHEAD, WRIST
+from support.goal_jumps import JUMP_PERIOD
 from support.rviz import MarkerDisplay
 from support.stepped_runtime import stepped_arm
 from support.stepped_system import stepped_system
@@ -44,6 +45,7 @@ class PythonUser:
         self.clock = clock
         self.under_way = lambda: None
         self._arm = arm
+        self._stops = 0
         self._judge = judge
 
     def holds_part(self):
@@ -56,6 +58,7 @@ class PythonUser:
         self.clock.spawn(lambda: (self.clock.sleep(delay), act()))
 
     def stop(self, rng, answered):
+        self._stops += 1
         self._arm.stop()
         answered()
 
@@ -72,7 +75,7 @@ class PythonUser:
     def put_tracked(self, thing):
         self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, max_speed=WALKING_SPEED)
 
-    def remove(self, name):
+    def remove(self, name, *, wait=True):
         self._arm.scene.remove(name)
 
     def film(self, camera, render):
@@ -97,6 +100,19 @@ class PythonUser:
         return self._asked(self._arm.move, goal, link=HAND if np.ndim(goal) == 2 else None, replan=replan)
 
     ptp = drag = move  # which only ROS has
+
+    def chase(self, goals):
+        stops = self._stops
+        for goal in goals:
+            if self._stops > stops:
+                return self._asked(self._arm.wait) or "stopped"
+            if failure := self._asked(self._arm.move, goal, replace=True, wait=False):
+                return failure
+            self.pause(JUMP_PERIOD)
+        return self._asked(self._arm.wait)
+
+    def patient_sequence(self, first, second):
+        return self._asked(self._arm.run, [steps.move(first, link=HAND), steps.line(second, link=HAND)], replan=True)
 
     def line(self, goal):
         return self._asked(self._arm.run, [steps.line(goal, link=HAND)])
@@ -207,7 +223,9 @@ class RosUser:
         assert self._user.trigger("reset_fault").success
 
     def put(self, thing, *, wait=True):
-        scene = ros.diff(thing.to_message())
+        self._apply(ros.diff(thing.to_message()), wait)
+
+    def _apply(self, scene, wait):
         if wait:
             assert self._user.apply(scene)
         else:
@@ -221,8 +239,8 @@ class RosUser:
     def put_tracked(self, thing):
         self._tracks.publish(thing.to_message())
 
-    def remove(self, name):
-        assert self._user.apply(ros.diff(ros.removal(name)))
+    def remove(self, name, *, wait=True):
+        self._apply(ros.diff(ros.removal(name)), wait)
 
     def film(self, camera, render):
         self.is_filming = True
@@ -248,6 +266,21 @@ class RosUser:
 
     def move(self, goal, *, replan=False):
         return self._outcome(self._user.send(ros.request(_goal(goal), allowed_planning_time=5.0), replan=replan))
+
+    def chase(self, goals):
+        stops = self._stops
+        handles = []
+        for goal in goals:
+            if self._stops == stops:
+                handles.append(self._user.send(ros.request(goal, allowed_planning_time=5.0)))
+                self.under_way()
+                self.pause(JUMP_PERIOD)
+        failures = [self._outcome(handle) for handle in handles]
+        return next((failure for failure in failures[:-1] if failure and "newer goal" not in failure), failures[-1])
+
+    def patient_sequence(self, first, second):
+        items = [sequences.item(ros.request(_goal(first))), sequences.item(sequences.pilz("LIN", _goal(second)))]
+        return self._outcome(sequences.send_sequence(self._user, items, replan=True))
 
     def ptp(self, goal):
         return self._outcome(self._user.send(sequences.pilz("PTP", goal)))
