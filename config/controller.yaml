@@ -168,7 +168,7 @@
 
     # For a real arm. Its password is no parameter.
     kortex:
-      # The arm's address. It must be given.
+      # The arm's address. It must be given. For several arms, it is as in left=HOST,right=HOST.
       robot_ip: ""
       # The arm's TCP port.
       port: 10000

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -28,6 +28,7 @@ from blaze_ros.formats.models import keys_of
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper_choice import gripper_at, gripper_name, grippers_by_name
 from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.tool_frames import Frame, FrameLike
 from blaze_ros.parameters.controller import controller_parameters, controller_values
@@ -54,13 +55,14 @@ class State:
     Attributes:
         joints, velocities, torques: One value for each joint (n,) [rad, rad/s and N·m].
         pose: The tool's pose (4, 4) in the base frame.
-        gripper: The fingers' position [rad or m], or None without a gripper.
+        gripper: The position [rad or m] of the fingers on the tool's arm, or None if that has no gripper.
         payload: The mass that the controller carries [kg].
         is_moving: Whether the arm is moving.
         fault: Why the arm is held until `reset`, or None.
         external_torques: The estimated torques from outside (n,) [N·m], or None in waypoint mode.
         wrench: Those torques as a force [N] and a moment [N·m] at the tool (6,), in the base's axes, or None.
         time: When it was measured [s], on the arm's own clock.
+        grippers: The position of each gripper that is reported [rad or m], by its name.
     """
 
     joints: Floats
@@ -74,6 +76,7 @@ class State:
     external_torques: Floats | None = None
     wrench: Floats | None = None
     time: float = 0.0
+    grippers: dict[str, float] = field(default_factory=dict)
 
 
 class Arm(MotionCommands):
@@ -192,18 +195,23 @@ class Arm(MotionCommands):
         fault = controller.silence or status.fault
         tool = self._kinematics(self.tool)
         external = None if status.torque is None else status.external
+        robot = self._controlled.robot
+        reported = zip(grippers_by_name(robot), state.grippers, strict=False)
+        grippers = {name: float(position) for name, position in reported if not math.isnan(position)}
+        at_tool = gripper_at(robot, tool.link or robot.tool_link)
         return State(
             joints=state.position.copy(),
             velocities=state.velocity.copy(),
             torques=state.torque.copy(),
             pose=tool.pose(state.position),
-            gripper=None if math.isnan(state.gripper) else float(state.gripper),
+            gripper=grippers.get(gripper_name(robot, at_tool)) if at_tool else None,
             payload=status.payload_mass,
             is_moving=not controller.is_still,
             fault=str(fault) if fault else None,
             external_torques=external,
             wrench=None if external is None else tool.wrench(state.position, external),
             time=state.time - state.age,
+            grippers=grippers,
         )
 
     def scan(self) -> str:

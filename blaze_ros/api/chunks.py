@@ -9,6 +9,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.chunk_path import Chunk, check_length, within_stroke
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper_choice import chosen_gripper, needs_choice
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.problem_files.group_keys import position_schema
 
@@ -38,9 +39,9 @@ def _numbers(given: object, called: str) -> Floats:
 
 def _grips(robot: Robot, grip: Grips, count: int) -> Floats:
     """A position (K,) [rad or m] for each target, from one for all or one for each."""
-    gripper = robot.gripper
-    if gripper is None:
-        raise BlazeError("this robot has no gripper; gen3_2f85 has")
+    if needs_choice(robot):
+        raise BlazeError("grip: a chunk cannot say which of several grippers it means; call grip beside it")
+    gripper = chosen_gripper(robot)
     named = position_schema(robot, gripper)
     entries = [grip] * count if np.ndim(grip) == 0 else list(grip)  # type: ignore[arg-type]
     numbers = [schema.validate(named, entry, ["grip"]) if isinstance(entry, str) else entry for entry in entries]

@@ -100,14 +100,15 @@ class MotionCommands(ABC):
         width: float | None = None,
         force: float | None = None,
         around: str | None = None,
+        gripper: str | None = None,
         wait: bool = True,
     ) -> GripResult | None:
         """Move the fingers to a position [rad or m], "open" or "closed", or else to a `width` [m].
 
         They may close only on the scene's object `around`, and hold with a `force` [N], by default their full force.
-        Returns how they have ended, or None without `wait`.
+        `gripper` names one of several. Returns how they have ended, or None without `wait`.
         """
-        grips = self.run([steps.grip(position, width=width, force=force, around=around)], wait=wait)
+        grips = self.run([steps.grip(position, width=width, force=force, around=around, gripper=gripper)], wait=wait)
         return grips[-1] if wait else None
 
     def plan(self, steps: Sequence[steps.StepLike], *, terms: Terms = ()) -> TaskResult:

@@ -37,6 +37,7 @@ from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, start
 from blaze_ros.planning.result import NoPlan, PlanResult
 from blaze_ros.planning.solution_check import check_safety, in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult, first_position
+from blaze_ros.planning.tasks.attachments import holder_of
 from blaze_ros.planning.tasks.grasps import generate_grasps
 from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
@@ -175,14 +176,19 @@ class Planner:
         self.scene.streams.check()
         return plan_task(vary(self.problem(start), scene=self.scene, task=steps), terms=terms, cancel=cancel)
 
-    def grasps(self, name: str, *, opening: steps.Opening = "open", link: str | None = None) -> Floats:
+    def grasps(
+        self, name: str, *, opening: steps.Opening = "open", link: str | None = None, gripper: str | None = None
+    ) -> Floats:
         """The grasps (K, 4, 4) that `steps.pick` tries by default on an object of boxes or cylinders, the best first.
 
         They are poses in the base frame of `link`, by default the grasp link. Raises BlazeError if none fits.
         """
         problem = self.problem(self.robot.default_configuration())
+        if holder_of(problem.scene, name):
+            raise BlazeError(f"the robot holds '{name}', and only an object that stands has fixed grasps")
         try:
-            return generate_grasps(problem, check_step(steps.pick(name, opening=opening, link=link), problem.robot))
+            pick = steps.pick(name, opening=opening, link=link, gripper=gripper)
+            return generate_grasps(problem, check_step(pick, problem.robot))
         except NoPlan as failure:
             raise BlazeError(str(failure)) from None
 

@@ -23,6 +23,7 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.formats.sizes import MAX_GRASPS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.gripper_choice import grippers_by_name, needs_choice
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.masses import Mass, MassLike, check_mass
 from blaze_ros.model.scene.motion import MAX_PATH_POINTS
@@ -34,11 +35,12 @@ from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.model.tool_frames import frames_of
 from blaze_ros.perception.shape_fitting import standing_solid
+from blaze_ros.planning.tasks.attachments import are_on_different_arms
 from blaze_ros.planning.tasks.bare_grasps import CONVENTIONS, grasped_object
 from blaze_ros.planning.tasks.checking import with_mass
 from blaze_ros.problem_files.frame_keys import check_subframes
 from blaze_ros.problem_files.goal_keys import start_schema
-from blaze_ros.problem_files.group_keys import position_schema
+from blaze_ros.problem_files.group_keys import named_gripper, position_schema
 from blaze_ros.problem_files.scene_keys import MotionKeys
 from blaze_ros.problem_files.step_keys import check_step, poses_schema
 from blaze_ros.runtime.cameras import CameraStreams
@@ -78,9 +80,19 @@ class Scene:
 
     @property
     def gripper(self) -> float | None:
-        """The position of the gripper's joint [rad or m], or None without a gripper."""
-        gripper = self._robot.gripper
-        return self.monitor.newest.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
+        """The position of the gripper's joint [rad or m], or None without one. With several, see `grippers`."""
+        if needs_choice(self._robot):
+            raise BlazeError(
+                f"this robot has several grippers; `grippers` has them by name: {', '.join(self.grippers)}"
+            )
+        return next(iter(self.grippers.values()), None)
+
+    @property
+    def grippers(self) -> dict[str, float]:
+        """The position of each gripper's joint [rad or m], by the gripper's name."""
+        robot = self._robot
+        known = self.monitor.newest.linkages
+        return {name: known.get(one.joint, robot.position_of(one)) for name, one in grippers_by_name(robot).items()}
 
     def pose(self, name: str, joints: Joints | None = None) -> Floats:
         """The pose (4, 4) in the base frame of an object, or of a subframe such as "spoon/tip".
@@ -172,6 +184,7 @@ class Scene:
         convention: str = "grasp_link",
         mass: MassLike | None = None,
         up: ArrayLike = (0, 0, 1),
+        gripper: str | None = None,
     ) -> Floats:
         """Add the object that the first useful grasp closes on, and return the grasps (K, 4, 4) to pick it with.
 
@@ -183,7 +196,8 @@ class Scene:
         with self._editing(name) as state:
             poses = [keys.pose() for keys in schema.validate(poses_schema(MAX_GRASPS), grasps, ["grasps"])]
             convention = schema.validate(schema.one_of(CONVENTIONS, "convention"), convention, ["convention"])
-            solid, own = grasped_object(self._robot, poses, convention, checked_points(points), checked_up(up))
+            hand = named_gripper(self._robot, gripper)
+            solid, own = grasped_object(self._robot, poses, convention, checked_points(points), checked_up(up), hand)
             self._put(state, name, Solid(solid.shape), solid.pose, mass, is_fitted=True)
         return own
 
@@ -210,12 +224,16 @@ class Scene:
         mass: MassLike | None = None,
         link: str | None = None,
         touch_links: Sequence[str] | None = None,
+        gripper: str | None = None,
     ) -> None:
-        """Attach an object, where it stands, to the arm at `joints`. An `Arm` weighs it if it has no `mass`."""
+        """Attach an object, where it is, to the arm at `joints`. An `Arm` weighs it if it has no `mass`."""
         with self._editing(name) as state:
-            self._standing(name)
-            step = steps.attach(name, mass=mass, link=link, touch_links=touch_links)
-            hold = with_mass(check_step(step, self._robot), {name: 0.0, **state.masses})
+            step = check_step(
+                steps.attach(name, mass=mass, link=link, touch_links=touch_links, gripper=gripper), self._robot
+            )
+            if not (name in state.held and are_on_different_arms(self._robot.urdf, state.held[name].link, step.link)):
+                self._standing(name)
+            hold = with_mass(step, {name: 0.0, **state.masses})
             body = state.seen_from(name, hold.link, self._locate(joints))
             is_stated = mass is not None or name in state.masses
             state.attach(HeldObject(body, hold.link, hold.touch_links, is_mass_stated=is_stated).with_mass(hold.mass))
@@ -225,13 +243,11 @@ class Scene:
         with self._editing(name) as state:
             state.detach(name, self._locate(joints))
 
-    def set_gripper(self, position: float | str) -> None:
+    def set_gripper(self, position: float | str, *, gripper: str | None = None) -> None:
         """Set the scene's gripper to a position [rad or m], "open" or "closed". An `Arm` does this itself."""
-        gripper = self._robot.gripper
-        if gripper is None:
-            raise BlazeError("this robot has no gripper; gen3_2f85 has")
-        checked = schema.validate(position_schema(self._robot, gripper), position, ["gripper"])
-        self.monitor.set_linkages({gripper.joint: checked})
+        chosen = named_gripper(self._robot, gripper)
+        checked = schema.validate(position_schema(self._robot, chosen), position, ["gripper"])
+        self.monitor.set_linkages({**self.monitor.newest.linkages, chosen.joint: checked})
 
     def allow_contact(self, first: str, second: str, *, allowed: bool = True) -> None:
         """Allow or forbid contact between two objects or links. A name with * stands for all that match it now."""

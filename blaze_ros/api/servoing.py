@@ -26,7 +26,7 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.tool_frames import Frame
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.problem_files.group_keys import position_schema
+from blaze_ros.problem_files.group_keys import named_gripper, position_schema
 from blaze_ros.runtime.local_runtime import LocalRuntime
 from blaze_ros.runtime.servo_runner import ServoRunner
 
@@ -66,14 +66,15 @@ class Stream:
         self._executor.run(self._executor.until, lambda: self.progress.is_done and self._fingers.is_idle)
         return self.progress
 
-    def grip(self, position: float | str) -> ServoStatus:
-        """Send the fingers to a position [rad or m], "open" or "closed", unless the scene blocks their way."""
+    def grip(self, position: float | str, *, gripper: str | None = None) -> ServoStatus:
+        """Send the fingers to a position [rad or m], "open" or "closed", unless the scene blocks their way.
+
+        `gripper` names one of several.
+        """
         self._check_open()
-        gripper = self._robot.gripper
-        if gripper is None:
-            raise BlazeError("this robot has no gripper; gen3_2f85 has")
-        goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
-        return self._executor.run(self._fingers.command, gripper, goal)
+        chosen = named_gripper(self._robot, gripper)
+        goal = schema.validate(position_schema(self._robot, chosen), position, ["position"])
+        return self._executor.run(self._fingers.command, chosen, goal)
 
     def _check_tool(self) -> None:
         """Raise BlazeError if the tool centre point is on an object that the robot has let go of."""

@@ -104,16 +104,17 @@ def grip(
     width: float | None = None,
     force: float | None = None,
     around: str | None = None,
+    gripper: str | None = None,
 ) -> steps.Grip:
     """A step that moves the fingers to a position [rad or m], "open" or "closed", or else to a `width` [m].
 
     They stop on the object `around`, and hold it with a `force` [N], by default the gripper's full force.
+    `gripper` names one of several.
     """
     if (position is None) == (width is None):
         raise BlazeError("a grip takes either a position or a width")
-    return _unchecked(
-        steps.Grip, position={"width": width} if position is None else position, force=force, around=around
-    )
+    opening = {"width": width} if position is None else position
+    return _unchecked(steps.Grip, position=opening, force=force, around=around, gripper=gripper)
 
 
 def wait(seconds: float) -> steps.Wait:
@@ -122,11 +123,16 @@ def wait(seconds: float) -> steps.Wait:
 
 
 def attach(
-    name: str, *, mass: MassLike | None = None, link: str | None = None, touch_links: Sequence[str] | None = None
+    name: str,
+    *,
+    mass: MassLike | None = None,
+    link: str | None = None,
+    touch_links: Sequence[str] | None = None,
+    gripper: str | None = None,
 ) -> steps.Attach:
     """A step that attaches an object to a link of the robot. It may then touch the `touch_links`.
 
-    Its `mass` [kg] is a number or an interval (least, greatest).
+    Its `mass` [kg] is a number or an interval (least, greatest). `gripper` names one of several, in place of a link.
     """
     return _unchecked(steps.Attach, **locals())
 
@@ -147,6 +153,7 @@ def pick(
     mass: MassLike | None = None,
     link: str | None = None,
     touch_links: Sequence[str] | None = None,
+    gripper: str | None = None,
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Pick:
@@ -158,6 +165,7 @@ def pick(
         approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
         opening: The gripper's position before it grasps.
         force: The force of the grasp [N], by default the gripper's full force.
+        gripper: The name of one of several. If another one holds the object, it hands the object over.
     """
     return _unchecked(steps.Pick, **locals())
 

@@ -131,6 +131,10 @@ class ArmPhysics:
         self.position = simulation.start.astype(float)
         self.velocity = np.zeros(len(simulation.start))
         self.fingers = SimulatedGripper(plant.gripper, simulation.gripper_stop)
+        self.grippers = [
+            self.fingers,
+            *(SimulatedGripper(one, simulation.gripper_stop) for one in plant.other_grippers),
+        ]
         self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
         stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
         if simulation.stops is not None:
@@ -155,7 +159,8 @@ class ArmPhysics:
 
         With `wanted`, that servo drives the joints to these velocities, and only those with NaN take the torque.
         """
-        self.fingers.advance(duration)
+        for fingers in self.grippers:
+            fingers.advance(duration)
         substeps = math.ceil(duration / MAX_SUBSTEP)
         link_torques = []
         for _ in range(substeps):
@@ -237,20 +242,21 @@ class SimulatedArm(ArmDriver):
             position = joint_difference(self._plant.urdf, position, 0 * position)
         velocity = self._noisy(self.physics.velocity, self._simulation.velocity_noise)
         physics = self.physics
-        state = ArmState(self._time, position, velocity, torque=physics.link_torque, gripper=physics.fingers.position)
+        grippers = tuple(fingers.position for fingers in physics.grippers)
+        state = ArmState(self._time, position, velocity, torque=physics.link_torque, grippers=grippers)
         return self._sensors.measure(state) if self._sensors else state
 
     def write(self, torque: Floats) -> None:
         """Queue joint torques (n,) [N·m], which act on the simulated arm after its command delay."""
         self._commands.append(torque)
 
-    def grip(self, position: float, force: float) -> None:
+    def grip(self, position: float, force: float, number: int = 0) -> None:
         """Send the simulated fingers to a position [rad]. `force` is ignored."""
-        self.physics.fingers.target = position
+        self.physics.grippers[number].target = position
 
-    def set_finger_contact(self, position: float | None) -> None:
+    def set_finger_contact(self, position: float | None, number: int = 0) -> None:
         """Make the simulated fingers stall at a position [rad] as they close, or nowhere with None."""
-        self.physics.fingers.contact = position
+        self.physics.grippers[number].contact = position
 
     def stop(self) -> None:
         """Drop all torque commands, so that the simulated arm's own servo brakes and holds it."""

@@ -65,6 +65,8 @@ def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | 
     namespace = arguments["namespace"]
     actions = [_node(program, namespace) for program in programs]
     if programs[0].parameters.get("camera") and (address := programs[-1].parameters.get("kortex.robot_ip")):
+        if "=" in str(address):
+            raise BlazeError("camera: with several arms, start each camera's driver yourself, and list it in `cameras`")
         actions += _vision_driver(str(address), namespace, robot_of(programs[0].parameters))
     if _flag(arguments, "launch_rviz"):
         actions.append(_rviz(namespace, programs[0], wants_panel=_flag(arguments, "motion_planning")))

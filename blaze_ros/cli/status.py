@@ -19,7 +19,7 @@ def status(as_json: bool, namespace: str, discovery: str) -> None:
     """Show a running system's joints, tool pose, mode, payload, scene, loop rate and any fault."""
     with connect(namespace, discovery) as system:
         facts = system.status()
-    lines = (f"{name:<13}{text}" for name, text in status_rows(facts).items())
+    lines = (f"{name:<12} {text}" for name, text in status_rows(facts).items())
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(lines))
 
 
@@ -36,7 +36,11 @@ def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
         rows["orientation"] = f"{format_numbers(tool['orientation'])} as x, y, z, w"
     elif facts["robot"]:
         rows["joints"] = "unknown, since joint_states is silent"
-    if facts["gripper"] is not None:
+    if len(grippers := facts.get("grippers", {})) > 1:
+        rows |= {
+            f"gripper {name}": f"{position:.3f} rad" for name, position in grippers.items() if position is not None
+        }
+    elif facts["gripper"] is not None:
         rows["gripper"] = f"{facts['gripper']:.3f} rad"
     if facts["payload"] is not None:
         rows["payload"] = f"{facts['payload']:.3f} kg"

@@ -11,10 +11,14 @@ FRICTION_ALLOWANCE = 1.5  # times the guard's force, up to which what the joints
 
 
 class ForceGuard(NamedTuple):
-    """The end condition of a guarded move: a `force` [N] on the tool, against its unit `direction` of travel."""
+    """The end condition of a guarded move: a `force` [N] on the tool, against its unit `direction` of travel.
+
+    `link` is the tool link of the arm that moves, if the robot has several.
+    """
 
     direction: tuple[float, ...]
     force: float
+    link: str | None = None
 
     def expected_torque(self, tool: ToolKinematics, q: Floats) -> Floats:
         """The largest joint torques (n,) [N·m] that a guarded move's expected contact can cause at positions q (n,)."""

@@ -38,6 +38,8 @@ class LoadEstimator:
         self._urdf = plant.urdf
         self._gravity = math.hypot(*plant.gravity) or math.inf
         self._thresholds = contact_thresholds(plant.limits)
+        roots = np.array([supports[1] for supports in map(list, plant.urdf.model.supports[1:])])
+        self._is_own = np.isin(roots, roots[unit[:, 0] > 0])  # the joints of the arm that has the load
         self._load = RigidBodies(plant, mass_scale=0.0)
         self._load.carry(unit)
         self._offset = bias if self._is_offset(bias, estimate, state.position) else np.zeros_like(bias)
@@ -109,7 +111,7 @@ class LoadEstimator:
     def _fit(self, per_kg: Floats, external: Floats) -> tuple[float, float]:
         """The mass [kg] that explains an external torque best, and the most that is left, in contact thresholds."""
         leverage = per_kg / self._thresholds
-        felt = external / self._thresholds
+        felt = self._is_own * external / self._thresholds
         if np.linalg.norm(leverage) < MIN_LEVERAGE:
             return 0.0, math.inf
         mass = -float(leverage @ felt / (leverage @ leverage))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cache, partial
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Supervisor:
         self.bodies = RigidBodies(plant)
         self.payload = PayloadBlend(self.bodies, len(state.position))
         self.commands = CommandQueue()
-        self._tool = ToolKinematics(plant.urdf, plant.tool_link)
+        self._tool_at = cache(partial(ToolKinematics, plant.urdf))
         self.touch: GuardedContact | None = None
         self.error = 0.0
         self.worst_error = 0.0
@@ -266,9 +267,10 @@ class Supervisor:
             return None
         if not (command and (guard := command.tolerances.guard)):
             return self.detector.contact()
-        force = self._tool.force(state.position, self.detector.change)
+        tool = self._tool_at(guard.link or self._plant.tool_link)
+        force = tool.force(state.position, self.detector.change)
         if not guard.is_met(force):
-            return self.detector.contact(guard.expected_torque(self._tool, state.position))
+            return self.detector.contact(guard.expected_torque(tool, state.position))
         self.touch = GuardedContact(command.number, state.position, force)
         return Fault(ControlFault.TOUCHED, value=float(np.linalg.norm(force)))
 

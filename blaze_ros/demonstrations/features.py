@@ -10,6 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import pose_from
+from blaze_ros.model.robot.gripper_choice import needs_choice
 from blaze_ros.model.tool import ToolKinematics
 
 ROBOT_TYPE = "blaze"
@@ -32,6 +33,8 @@ class Features:
 
     def __init__(self, arm: Arm, action: str, link: str | None) -> None:
         robot = self.robot = arm.planner.robot
+        if needs_choice(robot):
+            raise BlazeError("a data set has one gripper, and this robot has several")
         self.has_poses = schema.validate(schema.one_of(ACTIONS, "kind of action"), action, ["action"]) == "pose"
         self.link = robot.tool_link if link is None else schema.validate(schema.name, link, ["link"])
         self.tool = ToolKinematics(robot.urdf, self.link)

@@ -42,7 +42,7 @@ class StateListener:
         self._samples: list[Sample] | None = None
         self._gripper_command = float(self._controller.status.state.gripper)
         self._are_fingers_moving = False
-        gripper = self._controller.gripper
+        self._gripper = gripper = next(iter(self._controller.grippers.values()), None)
         if gripper and gripper._newest and not gripper._newest.cancellation.is_set():
             self._gripper_command = gripper._newest.position
         # The list is replaced, since the loop's listener may be going through it.
@@ -87,7 +87,7 @@ class StateListener:
 
     def _follow_gripper(self, status: LoopStatus) -> None:
         """Fingers that have stalled on an object keep their command. Those that were stopped stay where they are."""
-        gripper = self._controller.gripper
+        gripper = self._gripper
         if gripper is None:
             return
         command = gripper._command

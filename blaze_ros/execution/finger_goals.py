@@ -15,8 +15,9 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import is_in_other_hand
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import between_points
 from blaze_ros.planning.endpoints import world_for
@@ -31,17 +32,21 @@ SWEEP_SAMPLES = 9
 
 
 class _Checked(NamedTuple):
-    """A gripper motion from `start` to `target` that is safe in a scene with the arm at joint positions q (n,)."""
+    """A gripper motion from `start` to `target` that is safe in a scene with the arm at joint positions q (n,).
+
+    `others` has the positions of the other grippers.
+    """
 
     scene: Scene
     q: Floats
+    others: dict[str, float]
     goal: float
     start: float
     target: float
 
-    def holds_for(self, snapshot: SceneSnapshot, q: Floats) -> bool:
+    def holds_for(self, snapshot: SceneSnapshot, q: Floats, gripper: Gripper) -> bool:
         moved = np.linalg.norm(joint_difference(snapshot.robot.urdf, q, self.q))
-        return self.scene is snapshot.scene and bool(moved <= SAME_POSE)
+        return self.scene is snapshot.scene and self.others == _others(snapshot, gripper) and bool(moved <= SAME_POSE)
 
 
 class SafeFingerGoals:
@@ -52,9 +57,10 @@ class SafeFingerGoals:
         self._last_beside: tuple[SampledTrajectory, _Checked] | None = None
         self._travels: tuple[Gripper, dict[str, float]] | None = None
         self._world: World | None = None
+        self._others: dict[str, float] = {}  # where that world has the other grippers
         self._last_contact: tuple[_Checked, float | None] | None = None
 
-    def target(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float:
+    def target(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float, gripper: Gripper) -> float:
         """The position that the gripper may be sent to for a `goal`, with the arm at joint positions q (n,).
 
         The fingers may close on what lies between them, and may let go of it. The target is short of the goal only if
@@ -63,66 +69,85 @@ class SafeFingerGoals:
         Raises:
             Refusal: The fingers would collide on the way.
         """
-        gripper = _gripper_of(snapshot)
         start = snapshot.robot.position_of(gripper)
         if gripper.nearest_position(goal) == gripper.nearest_position(start):
             return goal
         last = self._last
-        earlier = last.target if last and last.goal == goal and _is_between(start, last.start, last.target) else None
-        if last and earlier is not None and last.holds_for(snapshot, q):
+        is_same_goal = last and last.goal == goal and gripper.joint not in last.others
+        earlier = last.target if last and is_same_goal and _is_between(start, last.start, last.target) else None
+        if last and earlier is not None and last.holds_for(snapshot, q, gripper):
             return earlier
-        is_free = self._is_in_the_open(snapshot, settings, q)
-        target = goal if is_free else _FingerPath(snapshot, settings, q, goal).target(earlier)
-        self._last = _Checked(snapshot.scene, q, goal=goal, start=start, target=target)
+        is_free = self._is_in_the_open(snapshot, settings, q, gripper)
+        target = goal if is_free else _FingerPath(snapshot, settings, q, goal, gripper).target(earlier)
+        self._last = _Checked(snapshot.scene, q, _others(snapshot, gripper), goal=goal, start=start, target=target)
         return target
 
-    def contact(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float | None:
+    def contact(
+        self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float, gripper: Gripper
+    ) -> float | None:
         """The position at which fingers that close towards a `goal` meet an object with both jaws, or None."""
-        gripper = _gripper_of(snapshot)
         start = snapshot.robot.position_of(gripper)
         if is_opening(gripper, start, goal):
             return None
         last, contact = self._last_contact or (None, None)
-        if last and last.goal == goal and last.holds_for(snapshot, q) and _is_between(start, last.start, goal):
+        if last and last.goal == goal and last.holds_for(snapshot, q, gripper) and _is_between(start, last.start, goal):
             return contact
         scene = snapshot.scene
-        if not scene.attached and self._is_in_the_open(snapshot, settings, q):
+        if not scene.attached and self._is_in_the_open(snapshot, settings, q, gripper):
             return None
         jaws = Jaws(gripper_move(snapshot.robot, q, gripper, goal, scene, settings))
         contact = jaws.first_contact(jaws.with_standing([load.name for load in scene.attached], start), start, goal)
-        self._last_contact = _Checked(scene, q, goal=goal, start=start, target=goal), contact
+        self._last_contact = (
+            _Checked(scene, q, _others(snapshot, gripper), goal=goal, start=start, target=goal),
+            contact,
+        )
         return contact
 
     def is_clear_of(
-        self, motion: CertifiedMotion, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float
+        self,
+        motion: CertifiedMotion,
+        snapshot: SceneSnapshot,
+        settings: Settings,
+        q: Floats,
+        goal: float,
+        gripper: Gripper,
     ) -> bool:
-        """Whether the rest of an arm motion from q (n,) is safe with the gripper anywhere on its way to a `goal`."""
-        start = snapshot.robot.position_of(_gripper_of(snapshot))
+        """Whether the rest of an arm motion from q (n,) is safe with the gripper anywhere on its way to a `goal`.
+
+        That is not known if another arm may come near the fingers, since the check pads them only against obstacles.
+        """
+        if len(snapshot.robot.arms) > 1 or len(snapshot.robot.grippers) > 1:
+            return False
+        start = snapshot.robot.position_of(gripper)
         sampled, last = self._last_beside or (None, None)
         is_known = last and last.scene is snapshot.scene and last.goal == goal and _is_between(start, last.start, goal)
         if is_known and sampled is motion.sampled:
             return True
-        travels = _FingerPath(snapshot, settings, q, goal).travels(start, goal)
+        travels = _FingerPath(snapshot, settings, q, goal, gripper).travels(start, goal)
         scenes = {id(scene): scene for scene in (snapshot.scene, motion.snapshot.scene)}.values()
         if any(
             _is_blocked(motion.sampled, snapshot._replace(scene=_padded(snapshot.robot, one, travels)), settings, q)
             for one in scenes
         ):
             return False
-        self._last_beside = motion.sampled, _Checked(snapshot.scene, q, goal=goal, start=start, target=goal)
+        self._last_beside = (
+            motion.sampled,
+            _Checked(snapshot.scene, q, _others(snapshot, gripper), goal=goal, start=start, target=goal),
+        )
         return True
 
-    def _is_in_the_open(self, snapshot: SceneSnapshot, settings: Settings, q: Floats) -> bool:
+    def _is_in_the_open(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, gripper: Gripper) -> bool:
         """Whether no obstacle is within the gripper's whole stroke. This check is fast enough for a moving arm."""
-        gripper = _gripper_of(snapshot)
         if self._travels is None or self._travels[0] is not gripper:
-            stroke = _FingerPath(snapshot, settings, q, gripper.closed)
+            stroke = _FingerPath(snapshot, settings, q, gripper.closed, gripper)
             self._travels = gripper, stroke.travels(gripper.open, gripper.closed)
             self._world = None
         travels = self._travels[1]
         if any(travels.keys() - load.touch_links for load in snapshot.scene.attached):
             return False
-        if self._world is None or self._world.scene is not snapshot.scene:
+        others = _others(snapshot, gripper)
+        if self._world is None or self._world.scene is not snapshot.scene or others != self._others:
+            self._others = others
             self._world = World(snapshot.robot, snapshot.scene, settings)
         world = self._world
         names = world.geometry.names
@@ -148,14 +173,16 @@ def _is_blocked(sampled: SampledTrajectory, snapshot: SceneSnapshot, settings: S
 class _FingerPath:
     """The gripper's motion from its position in a snapshot towards a goal, with the arm at q (n,)."""
 
-    def __init__(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> None:
-        self._gripper = _gripper_of(snapshot)
+    def __init__(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float, gripper: Gripper) -> None:
+        self._gripper = gripper
         self._scene = snapshot.scene
         self._start = snapshot.robot.position_of(self._gripper)
         self._goal = goal
         self._jaws = Jaws(gripper_move(snapshot.robot, q, self._gripper, goal, snapshot.scene, settings))
-        if is_opening(self._gripper, self._start, goal):
-            self._let_go()
+        loads = snapshot.scene.attached
+        if not is_opening(gripper, self._start, goal):
+            loads = tuple(load for load in loads if is_in_other_hand(snapshot.robot, load.link, gripper))
+        self._let_go(loads)
 
     def target(self, earlier: float | None) -> float:
         """The safe target of the gripper. An `earlier` target is kept while it is safe, to save a new command."""
@@ -183,11 +210,11 @@ class _FingerPath:
             travels[link] = float(np.linalg.norm(np.diff(points, axis=0), axis=2).sum(axis=0).max())
         return travels
 
-    def _let_go(self) -> None:
-        """The scene with held objects as obstacles if the fingers may not touch them, so that opening is possible."""
+    def _let_go(self, loads: tuple[AttachedObject, ...]) -> None:
+        """Make obstacles of those `loads` that the fingers may not touch, so that they can release or take them."""
         hand = self._jaws.problem
         fingers = {link for link in hand.robot.cover.links if hand.robot.urdf.links[link].joint}
-        if names := [load.name for load in self._scene.attached if fingers - load.touch_links]:
+        if names := [load.name for load in loads if fingers - load.touch_links]:
             self._scene = self._jaws.with_standing(names, self._start)
             self._jaws = Jaws(replace(hand, scene=self._scene))
 
@@ -232,9 +259,10 @@ class _FingerPath:
         return None
 
 
-def _gripper_of(snapshot: SceneSnapshot) -> Gripper:
-    assert snapshot.robot.gripper
-    return snapshot.robot.gripper
+def _others(snapshot: SceneSnapshot, gripper: Gripper) -> dict[str, float]:
+    """The positions of a robot's other grippers and linkages, by driven joint."""
+    robot = snapshot.robot
+    return {other.joint: robot.position_of(other) for other in robot.linkages if other.joint != gripper.joint}
 
 
 def _is_between(position: float, one: float, other: float) -> bool:

@@ -19,7 +19,7 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction
-from blaze_ros.planning.tasks.attachments import obstacle_named
+from blaze_ros.planning.tasks.attachments import attached_named, holder_of, obstacle_named
 from blaze_ros.planning.tasks.gripping import check_gripping
 from blaze_ros.planning.tasks.timeline import after_action
 
@@ -94,7 +94,10 @@ def check_in_place(scene: Scene, attaching: AttachAction, masses: Mapping[str, M
     `masses` are those that the scene now knows [kg].
     """
     name = attaching.name
-    _check_solids(name, obstacle_named(scene, name).solids, planned=attaching.solids)
+    if attaching.giver and holder_of(scene, name) != attaching.giver:
+        raise Refusal(Reason.SCENE_CHANGED, f"'{name}' is no longer held by {attaching.giver}")
+    present = attached_named(scene, name) if attaching.giver else obstacle_named(scene, name)
+    _check_solids(name, present.solids, planned=attaching.solids)
     mass = (masses or {}).get(name)
     if mass is not None and mass != attaching.attach.scene_mass:
         _check_mass(name, mass, planned=attaching.attach.mass)

@@ -88,15 +88,17 @@ class MoveGripper(NamedTuple):
     """A message to the control loop: move the gripper to a position [rad], or stop it with None.
 
     `force` is 0 to 1. `contact` is the position at which the scene has an object between the fingers, if it has one.
+    `number` is the gripper's index among the plant's.
     """
 
     position: float | None
     force: float = 1.0
     contact: float | None = None
+    number: int = 0
 
     def target(self, state: ArmState) -> float:
         """The position [rad] to send the gripper to: the one asked for, or for a stop the one measured in `state`."""
-        return state.gripper if self.position is None else self.position
+        return state.gripper_position(self.number) if self.position is None else self.position
 
 
 class SetObstacles(NamedTuple):

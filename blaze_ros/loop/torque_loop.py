@@ -9,6 +9,7 @@ from blaze_ros.arms.interface import ArmDriver, ArmError
 from blaze_ros.control.contact import ContactDetector, ContactSensitivity
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.law import PassivityLaw
+from blaze_ros.control.missing_joints import MissingJoints
 from blaze_ros.control.path_follower import NO_DEADLINE
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.control.trajectory_command import TrajectoryCommand
@@ -54,6 +55,7 @@ class TorqueLoop:
         self.supervisor = Supervisor(
             setup.plant, law=law, detector=detector, thresholds=setup.thresholds, state=arm.read()
         )
+        self._missing = MissingJoints(plant=setup.plant, supervisor=self.supervisor)
         self.commands = self.supervisor.commands
         self.outcomes = self.commands.outcomes
         arm.engage()
@@ -93,8 +95,8 @@ class TorqueLoop:
         elif isinstance(message, SetPayload):
             self._payload.carry(message, self.state)
         elif isinstance(message, MoveGripper):
-            self.arm.set_finger_contact(message.contact)
-            self.arm.grip(message.target(self.state), message.force)
+            self.arm.set_finger_contact(message.contact, message.number)
+            self.arm.grip(message.target(self.state), message.force, message.number)
         elif isinstance(message, SetObstacles):
             self.arm.set_obstacles(message.obstacles)
         elif self.commands.fault and self.supervisor.at_rest:
@@ -150,7 +152,10 @@ class TorqueLoop:
 
     def _control(self) -> None:
         self._read()
-        self.torque = self.supervisor.step(self.state)
+        missing = self.arm.missing_arms()
+        state = self._missing.filled_in(self.state, *missing) if missing else self.state
+        self.torque = self.supervisor.step(state)
+        self._missing.note(state)
         if self.commands.fault and self.at_rest and self.arm.parks_after_fault:
             self.supervisor.park(self.commands.fault)
         if self.torque is None or self.supervisor.parked:
@@ -181,3 +186,4 @@ class TorqueLoop:
         self._read()
         offset = np.zeros_like(self.state.position) + self.arm.torque_offset()
         self.supervisor.restart(self.state, offset)
+        self._missing.note(self.state)

@@ -28,7 +28,7 @@ class ArmState(NamedTuple):
         torque: (n,): what passes from each actuator to its link [N·m].
         age: How long before `time` the rest was measured [s].
         driver_fault: A fault that the arm or its driver has found, in words.
-        gripper: The gripper's position [rad], or NaN if none is reported.
+        grippers: The position [rad or m] of each of the plant's grippers, or NaN for one that is not reported.
     """
 
     time: float
@@ -37,7 +37,16 @@ class ArmState(NamedTuple):
     torque: Floats
     age: float = 0.0
     driver_fault: str = ""
-    gripper: float = np.nan
+    grippers: tuple[float, ...] = ()
+
+    @property
+    def gripper(self) -> float:
+        """The position [rad or m] of the first gripper, or NaN if none is reported."""
+        return self.gripper_position(0)
+
+    def gripper_position(self, number: int) -> float:
+        """The position [rad or m] of the gripper at an index, or NaN if it is not reported."""
+        return float(self.grippers[number]) if number < len(self.grippers) else np.nan
 
 
 class Dynamics(NamedTuple):
@@ -58,6 +67,12 @@ class Plant:
     gravity: tuple[float, ...]
     gripper: Gripper | None = None
     tool_link: str | None = None
+    other_grippers: tuple[Gripper, ...] = ()
+
+    @property
+    def grippers(self) -> tuple[Gripper, ...]:
+        """All grippers, in the order in which a driver numbers them."""
+        return (self.gripper, *self.other_grippers) if self.gripper else ()
 
 
 def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
@@ -76,8 +91,17 @@ def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
 
 def tool_load(robot: Robot, mass: float) -> Floats:
     """The inertial parameters (n, 10) that a small ball of `mass` [kg] at the tool link adds to each joint's body."""
-    ball = AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)
-    return payload_of(robot.urdf, [ball])
+    return _balls_at(robot, [robot.tool_link], mass)
+
+
+def load_at_each_tool(robot: Robot, mass: float) -> Floats:
+    """The inertial parameters (n, 10) of a small ball of `mass` [kg] at the tool link of each of a robot's arms."""
+    return _balls_at(robot, [arm.prefixed(arm.robot.tool_link) for arm in robot.arms] or [robot.tool_link], mass)
+
+
+def _balls_at(robot: Robot, links: Sequence[str], mass: float) -> Floats:
+    ball = (Solid(Sphere(LOAD_RADIUS)),)
+    return payload_of(robot.urdf, [AttachedObject("load", ball, link, mass=mass) for link in links])
 
 
 class RigidBodies:

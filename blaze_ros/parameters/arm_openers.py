@@ -12,7 +12,8 @@ from blaze_ros.arms.gazebo.arm import GazeboArm, GazeboOptions
 from blaze_ros.arms.gazebo.camera import CameraOptions, depth_link
 from blaze_ros.arms.gazebo.installation import find_gazebo
 from blaze_ros.arms.interface import ArmDriver
-from blaze_ros.arms.kortex.address import KortexAddress, read_password
+from blaze_ros.arms.kortex.address import KortexAddress, addresses_by_arm, read_password
+from blaze_ros.arms.kortex.arm_group import KortexArmGroup, members_of
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.arms.mujoco.options import Body, MujocoOptions, open_mujoco, require_mujoco
@@ -41,7 +42,7 @@ def arm_opener(
         require_mujoco()
         return partial(open_mujoco, plant, _mujoco_options(keys, robot))
     if keys.arm == "kortex":
-        return _kortex_opener(keys, plant, uses_sim_time)
+        return _kortex_opener(keys, robot, plant, uses_sim_time)
     return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)
 
 
@@ -99,7 +100,9 @@ def _sensor_errors(keys: ControllerKeys, robot: Robot) -> SensorErrors | None:
     return None if keys.sensors is None else sensor_errors(robot, keys.sensors)
 
 
-def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> Callable[[], ArmDriver | WaypointArm]:
+def _kortex_opener(
+    keys: ControllerKeys, robot: Robot, plant: Plant, uses_sim_time: bool
+) -> Callable[[], ArmDriver | WaypointArm]:
     kortex = keys.kortex
     if keys.sensors is not None:
         raise BlazeError("sensors: these errors are for a simulated arm, and the arm is kortex")
@@ -114,6 +117,24 @@ def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> C
         username=kortex.username,
         password=read_password(kortex.password_file),
     )
+    if len(robot.arms) > 1:
+        return _kortex_group_opener(keys, robot, plant, address)
+    if "=" in kortex.robot_ip or "," in kortex.robot_ip:
+        raise BlazeError("kortex.robot_ip: several addresses need a robot that lists its `arms`, such as gen3_dual")
     if kortex.mode == "waypoints":
         return partial(WaypointArm, plant, address)
     return partial(KortexArm, plant, address, keys.rate)
+
+
+def _kortex_group_opener(
+    keys: ControllerKeys, robot: Robot, plant: Plant, address: KortexAddress
+) -> Callable[[], ArmDriver]:
+    if keys.kortex.mode == "waypoints":
+        raise BlazeError("kortex.mode: several arms need torque mode, since each would time its waypoints on its own")
+    if any(len(arm.robot.grippers) > 1 for arm in robot.arms):
+        raise BlazeError("robot: a Kinova arm drives only one gripper")
+    try:
+        addresses = addresses_by_arm(address, [arm.name for arm in robot.arms])
+    except BlazeError as error:
+        raise BlazeError(f"kortex.robot_ip: {error}") from None
+    return partial(KortexArmGroup, members_of(robot, plant, addresses), keys.rate, keys.max_state_age)

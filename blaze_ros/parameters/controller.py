@@ -17,7 +17,7 @@ from blaze_ros.formats.files import check_writable
 from blaze_ros.formats.models import defaults_of, schema_of
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.recorder import LogPaths, default_fault_folder
-from blaze_ros.model.plant import Plant, tool_load
+from blaze_ros.model.plant import Plant, load_at_each_tool
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.scene_file import load_scene
@@ -91,6 +91,7 @@ def controller_parameters(
         gravity=settings.gravity,
         gripper=robot.gripper,
         tool_link=robot.tool_link,
+        other_grippers=robot.grippers[1:],
     )
     setup = LoopSetup(
         plant=plant,
@@ -99,7 +100,7 @@ def controller_parameters(
         ),
         gains=Gains(**asdict(keys.gains)),
         thresholds=FaultThresholds(keys.max_tracking_error, keys.max_state_age),
-        undeclared=tool_load(robot, UNDECLARED_MASS),
+        undeclared=load_at_each_tool(robot, UNDECLARED_MASS),
         priority=keys.priority,
         torque_offsets=keys.torque_offsets,
         deadband=_deadband(keys),

@@ -134,6 +134,8 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
         elif isinstance(value, list | tuple) and not value:  # ROS cannot tell its type
             if key != "packages":
                 raise BlazeError(f"the parameter '{name}' is an empty list; give it values, or leave it out")
+        elif isinstance(value, list | tuple) and name == "robot.arms":  # ROS has no lists of maps
+            flat |= flattened({str(number): arm for number, arm in enumerate(value)}, f"{name}.")
         elif isinstance(value, list) and key == "packages":
             flat[name] = schema.validate(schema.list_of(schema.name), value, [name])
         elif isinstance(value, list | tuple) and name.startswith("object_masses."):  # its ends may have units
@@ -195,9 +197,9 @@ def _pass_over(node: str, section: object, path: Path) -> None:
 
 def _with_paths_from(folder: Path, parameters: Mapping[str, object]) -> dict[str, object]:
     def resolved(name: str, value: object) -> object:
-        if name in ("robot", "gazebo", "mujoco") and isinstance(value, Mapping):
+        if name in ("robot", "arms", "gazebo", "mujoco") and isinstance(value, Mapping):
             return _with_paths_from(folder, value)
-        if name == "packages" and isinstance(value, list):
+        if name in ("packages", "arms") and isinstance(value, list):
             return [resolved(name, entry) for entry in value]
         if name not in PATHS or not isinstance(value, str) or not value or "://" in value:
             return value

@@ -34,7 +34,7 @@ class PlannerParameters(ExecutionParameters):
 
     @property
     def gripper_action(self) -> str:
-        """The name of the action that moves the robot's gripper."""
+        """The name of the action that moves the robot's first gripper."""
         return self.keys.gripper_action(self.robot)
 
     @property
@@ -59,6 +59,7 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
     planning = schema.validate(schema.map_of(schema.unchecked), values.get(JOINT_LIMITS, {}), [JOINT_LIMITS])
     robot = with_padding(robot, planning, Path(JOINT_LIMITS))
     keys.moveit_servo.checked(robot)
+    keys.gripper_action(robot)  # raises for one name for several grippers
     pace = cartesian_pace(values.get(JOINT_LIMITS))
     parameters = PlannerParameters(robot, controlled, keys.settings(robot), keys, pace)
     if parameters.bound and not parameters.bound.floor:

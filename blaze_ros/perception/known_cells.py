@@ -45,9 +45,9 @@ class PlacedRobot(NamedTuple):
     q: Floats | None
 
     def with_closed_fingers(self) -> "PlacedRobot":
-        """A copy whose gripper, if it has one, is closed."""
-        gripper = self.robot.gripper
-        return self._replace(robot=self.robot.with_gripper_position(gripper.closed)) if gripper else self
+        """A copy whose grippers are closed."""
+        closed = {gripper.joint: gripper.closed for gripper in self.robot.grippers}
+        return self._replace(robot=self.robot.with_linkages(closed)) if closed else self
 
     def frames(self) -> Floats:
         """The poses (n + 1, 4, 3) of the base and the joints."""

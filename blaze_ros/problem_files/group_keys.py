@@ -12,6 +12,7 @@ from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.robot.fingers import fingers_of, grasp_link
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import chosen_gripper, grippers_by_name, needs_choice
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
@@ -28,7 +29,7 @@ def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:
     by_lower_case = {name.lower(): position for name, position in named.items()}
 
     def position_at(width: object) -> float:
-        fingers = fingers_of(robot, grasp_link(robot))
+        fingers = fingers_of(robot, grasp_link(robot, linkage if isinstance(linkage, Gripper) else None))
         widest = round(float(fingers.gaps.max()) + WIDTH_ROOM, 3)
         return fingers.position_at(schema.number(0, widest, units=LENGTH_UNITS)(width))
 
@@ -47,13 +48,28 @@ def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:
     return check
 
 
+def named_gripper(robot: Robot, name: object) -> Gripper:
+    """The gripper of a name that a user gave, or with None the only one that can be meant. Raises BlazeError."""
+    return chosen_gripper(robot, None if name is None else schema.validate(schema.name, name, ["gripper"]))
+
+
 def _gripper_schema(robot: Robot) -> Check[Robot]:
     """A check of the gripper's position, or of a map with that of each linkage. It makes the robot with them there."""
-    by_joint = schema.record({linkage.joint: position_schema(robot, linkage) for linkage in robot.linkages})
+    linkages: dict[str, Linkage] = {linkage.joint: linkage for linkage in robot.linkages}
+    linkages |= grippers_by_name(robot) if len(robot.grippers) > 1 else {}
+    by_name = schema.record({name: position_schema(robot, linkage) for name, linkage in linkages.items()})
 
     def check(value: object) -> Robot:
         if isinstance(value, Mapping) and robot.linkages:
-            return robot.with_linkages(by_joint(value))
+            positions = by_name(value)
+            by_joint = {linkages[name].joint: position for name, position in positions.items()}
+            if len(by_joint) < len(positions):
+                raise vol.Invalid("it names one gripper twice")
+            return robot.with_linkages(by_joint)
+        if needs_choice(robot):
+            raise vol.Invalid(
+                f"this robot has several; give a map by their names: {', '.join(grippers_by_name(robot))}"
+            )
         if robot.gripper is None:
             raise vol.Invalid("this robot has none; gen3_2f85 has")
         return robot.with_gripper_position(position_schema(robot, robot.gripper)(value))

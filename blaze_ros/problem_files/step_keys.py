@@ -15,6 +15,8 @@ from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.fingers import grasp_link
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import NO_GRIPPER, chosen_gripper, gripper_at, needs_choice
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.masses import Mass, check_mass
@@ -72,13 +74,16 @@ def check_step(step: AnyStep, robot: Robot, scene: Scene = NO_OBJECTS) -> AnySte
 
 
 def _step_schema(robot: Robot, scene: Scene, tool: Frame | None = None) -> Check[Step]:
+    holders = {item.name: item.link for item in scene.attached}  # as the steps so far leave them
+
     def check(value: object) -> Step:
         word, given = _kind_and_values(value)
         kind = KINDS[word]
         check_link = link_schema(robot) if issubclass(kind, Attachment) else frame_schema(robot, scene)
         link = given.get("link") if kind is Move else None
         posed = tool if link is None else schema.record({"link": frame_schema(robot, scene)})({"link": link})["link"]
-        checks = _value_checks(robot, scene, posed)
+        gripper = _gripper_for(robot, kind, given, holder=holders.get(str(given[word])) if kind is Place else None)
+        checks = _value_checks(robot, scene, posed, gripper)
         checks["link"] = check_link
         if given.get("link") is not None and is_by_tool(given[word], robot, scene):
             raise vol.Invalid("with a pose for each tool, it takes no link")
@@ -88,11 +93,28 @@ def _step_schema(robot: Robot, scene: Scene, tool: Frame | None = None) -> Check
         required = {"at"}.intersection(options)
         values = schema.record({name: checks[name] for name in (word, *options)}, required, {"opening": "open"})(given)
         if issubclass(kind, Attachment):
-            values.setdefault("link", grasp_link(robot))
+            values.setdefault("link", grasp_link(robot, gripper))
             values.setdefault("touch_links", robot.links_near(values["link"]))
+            holders[values[word]] = values["link"]
+        if "gripper" in options:
+            values["gripper"] = gripper
         return kind(values.pop(word), **values)
 
     return check
+
+
+def _gripper_for(robot: Robot, kind: type[Step], given: Mapping[Any, object], holder: str | None) -> Gripper | None:
+    """The gripper that a step names, or that follows from its link, or from the link that is its object's `holder`."""
+    if kind is Place and holder:
+        return gripper_at(robot, holder)
+    if kind not in (Grip, Pick, Attach):
+        return robot.gripper
+    checks = {"gripper": schema.name, "link": link_schema(robot)}
+    stated = schema.record(checks)({key: given[key] for key in checks if given.get(key) is not None})
+    name, link = stated.get("gripper"), stated.get("link")
+    if name is None and (robot.gripper is None or (kind is Attach and (link or not needs_choice(robot)))):
+        return gripper_at(robot, link) if link else robot.gripper
+    return schema.converted(schema.unchecked, lambda _: chosen_gripper(robot, name, link=link))(None)
 
 
 def _kind_and_values(step: object) -> tuple[str, Mapping[Any, object]]:
@@ -103,7 +125,7 @@ def _kind_and_values(step: object) -> tuple[str, Mapping[Any, object]]:
             return word, vars(step) | {word: getattr(step, main)}
     if not isinstance(step, Mapping) or not step:
         raise vol.Invalid(f"expected a step such as {{move: home}}, got {schema.describe_value(step)}")
-    given = schema.respell_keys(step, [*KINDS, "link"])
+    given = schema.respell_keys(step, [*KINDS, "link", "gripper"])
     kinds = [name for name in given if name in KINDS]
     if not kinds:
         raise vol.Invalid(f"unknown step '{next(iter(step))}'; {suggest(next(iter(step)), KINDS)}")
@@ -112,18 +134,20 @@ def _kind_and_values(step: object) -> tuple[str, Mapping[Any, object]]:
     return kinds[0], given
 
 
-def _value_checks(robot: Robot, scene: Scene, posed_link: Frame | None) -> dict[str, Check[Any]]:
+def _value_checks(
+    robot: Robot, scene: Scene, posed_link: Frame | None, gripper: Gripper | None
+) -> dict[str, Check[Any]]:
     """The validator of each key of any step, but for `link`. A move's pose is that of `posed_link`."""
 
     def check_opening(value: object) -> float:
-        if robot.gripper is None:
-            raise vol.Invalid("this robot has no gripper; gen3_2f85 has")
-        return position_schema(robot, robot.gripper)(value)
+        if gripper is None:
+            raise vol.Invalid("the arm that holds the object has no gripper" if robot.gripper else NO_GRIPPER)
+        return position_schema(robot, gripper)(value)
 
     def check_force(value: object) -> float:
         check_opening("open")
-        assert robot.gripper
-        return schema.number(*robot.gripper.force_range, units=FORCE_UNITS)(value)
+        assert gripper
+        return schema.number(*gripper.force_range, units=FORCE_UNITS)(value)
 
     whole_poses = schema.converted(poses_schema(MAX_GRASPS), lambda poses: tuple(keys.pose() for keys in poses))
     return {
@@ -131,7 +155,7 @@ def _value_checks(robot: Robot, scene: Scene, posed_link: Frame | None) -> dict[
         "line": lambda poses: _check_line(poses, robot, scene),
         "arc": check_arc,
         **dict.fromkeys(("grip", "opening"), check_opening),
-        **dict.fromkeys(("attach", "detach", "pick", "place", "around"), schema.name),
+        **dict.fromkeys(("attach", "detach", "pick", "place", "around", "gripper"), schema.name),
         **dict.fromkeys(("grasps", "at"), whole_poses),
         **dict.fromkeys(("approach", "retreat"), _check_travel),
         "touch_links": schema.converted(schema.list_of(link_schema(robot)), frozenset),

@@ -47,7 +47,7 @@ class ArmController:
     Only the executor's thread may call the methods, but for `renew`.
 
     Attributes:
-        gripper: The controller of the fingers, or None for a robot without them.
+        grippers: The controller of each of the robot's grippers, by its driven joint.
         servo_report: The newest report for the servo, and when its state was read [s, steady].
         stamp_of: Gives the time of a status [s] on the clock that stamps trajectories.
         pollers: Functions that take in waiting payloads and leases. They are called before each goal or step.
@@ -76,11 +76,12 @@ class ArmController:
         self.loop = start_loop(parameters.setup)
         self.dispatcher = Dispatcher(self.loop, admission, plant, model_digests(robot, parameters.settings))
         max_force = parameters.keys.gripper_max_force / 100
-        self.gripper: GripperController | None = None
-        if robot.gripper:
-            self.gripper = GripperController(
-                executor, self.loop, robot.gripper, max_force, is_arm_in_the_way=self._is_on_waypoints
+        self.grippers = {
+            gripper.joint: GripperController(
+                executor, self.loop, gripper, max_force, is_arm_in_the_way=self._is_on_waypoints, number=number
             )
+            for number, gripper in enumerate(robot.grippers)
+        }
         self._steps = ServoAdmission(
             self.dispatcher,
             parameters.tolerances,
@@ -195,8 +196,8 @@ class ArmController:
     def halt(self, cause: str) -> None:
         """Brake the arm, whatever moves it, and stop a moving gripper. `cause` is the reason for clients."""
         self.dispatcher.halt(cause)
-        if self.gripper:
-            self.gripper.halt(cause)
+        for gripper in self.grippers.values():
+            gripper.halt(cause)
 
     async def wait_for_rest(self) -> bool:
         """Wait until the control loop has handled all messages so far and the arm rests. False on a timeout."""

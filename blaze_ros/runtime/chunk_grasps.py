@@ -57,8 +57,9 @@ class ChunkGrasps:
         """The gripper's target [rad or m] with which it holds what a chunk has closed on, or None."""
         return self._target if self._held & self._manager.scene.newest.state.held.keys() else None
 
-    def _note_target(self, target: float) -> None:
-        self._target = target
+    def _note_target(self, gripper: Gripper, target: float) -> None:
+        if self._manager.scene.robot.grippers[0].joint == gripper.joint:  # chunks move only that one
+            self._target = target
 
     async def _watch(self, gripper: Gripper) -> None:
         """Look between the fingers whenever they have stopped in a new place, for as long as they are commanded."""

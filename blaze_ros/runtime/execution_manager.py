@@ -1,6 +1,7 @@
 """The execution manager, which serves every request to plan, or to move the arm or the gripper."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
@@ -28,7 +29,7 @@ from blaze_ros.runtime.executor import Executor, Result
 from blaze_ros.runtime.gate import Gate, RequestHandle, Resource
 from blaze_ros.runtime.gripper_executor import GripperExecutor
 from blaze_ros.runtime.interfaces import ControllerClient, FingerCommand, JointStates
-from blaze_ros.runtime.load_monitor import LoadMonitor
+from blaze_ros.runtime.load_monitor import LoadMonitors
 from blaze_ros.runtime.look_executor import LOOKING_REPLANS, LookExecutor
 from blaze_ros.runtime.replanning import NO_REPLANNING, Replanning
 from blaze_ros.runtime.scene_monitor import SceneVersion
@@ -85,14 +86,14 @@ class ExecutionManager:
         self.cameras = CameraMonitor(executor, parameters.keys, streams, self.gate)
         self.arm = TrajectoryExecutor(executor, lambda: self.parameters, scene, joints, controller)
         self.fingers = GripperExecutor(executor, scene, controller, self._finger_contact)
-        self.load = LoadMonitor(self)
+        self.load = LoadMonitors(self)
         self.fingers.on_command.append(self.load.note_command)
         self.servo = ServoRunner(executor, lambda: self.parameters, scene, controller, self._servo_blocked_reason)
         self.preconditions: list[Callable[[], bool]] = [lambda: controller.has_every_stop]
         self.on_stop: list[Callable[[str], None]] = [self.gate.stop, self.arm.stop, self.fingers.stop, self.servo.stop]
         self.unseen_place: Floats | None = None
         self.last_outcome = RequestOutcome()
-        self._finger_goals = SafeFingerGoals()
+        self._finger_goals: dict[str, SafeFingerGoals] = defaultdict(SafeFingerGoals)  # by driven joint
         scene.pollers.append(lambda: scene.report_linkages(joints.linkages if scene.robot.linkages else {}))
         executor.on_tick += [scene.poll, self.load.poll]
 
@@ -284,29 +285,33 @@ class ExecutionManager:
             raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {gripper.joint} yet")
         await self.wait_for_rest(request)
 
-    async def safe_finger_command(self, request: RequestHandle, position: float) -> FingerCommand | None:
+    async def safe_finger_command(
+        self, request: RequestHandle, gripper: Gripper, position: float
+    ) -> FingerCommand | None:
         """The collision-free command for a gripper goal at a `position` [rad or m], or None if it must wait.
 
         It is for commands that a client sends straight to the controller. Raises Refusal if the fingers would collide.
         """
-        if command := self.fingers.command_to(position):
+        if command := self.fingers.command_to(gripper, position):
             return command
-        self.load.note_command(position, is_direct=True)
-        target = await self._safe_finger_target(request, position)
+        self.load.note_command(gripper, position, is_direct=True)
+        target = await self._safe_finger_target(request, gripper, position)
         if target is None:
             return None
-        contact = await self.executor.compute(self._finger_contact, request, target, cancel=request, pool="fingers")
-        self.load.note_command(target, is_direct=True)
+        contact = await self.executor.compute(
+            self._finger_contact, request, gripper, target, cancel=request, pool="fingers"
+        )
+        self.load.note_command(gripper, target, is_direct=True)
         return FingerCommand(target, contact=contact)
 
-    async def _safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
+    async def _safe_finger_target(self, request: RequestHandle, gripper: Gripper, position: float) -> float | None:
         await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
         scene = await request.wait_for_scene(self.scene)
         snapshot = SceneSnapshot(
             scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene().at(self.scene.now())
         )
-        question = snapshot, self.parameters.settings, self.joints.positions(), position
-        goals = self._finger_goals
+        question = snapshot, self.parameters.settings, self.joints.positions(), position, gripper
+        goals = self._finger_goals[gripper.joint]
         if running := self.arm.running:
             is_clear = await self.executor.compute(
                 goals.is_clear_of, running, *question, cancel=request, pool="fingers"
@@ -314,13 +319,14 @@ class ExecutionManager:
             return position if is_clear else None
         return await self.executor.compute(goals.target, *question, cancel=request, pool="fingers")
 
-    def _finger_contact(self, request: RequestHandle, target: float) -> float | None:
+    def _finger_contact(self, request: RequestHandle, gripper: Gripper, target: float) -> float | None:
         """Where simulated fingers that have to be told meet an object, on their way to a `target` [rad or m]."""
         traits = self.controller.gripper_traits
         if not (traits and traits.needs_contacts):
             return None
         snapshot = self.scene.snapshot(request.view).at_rest()
-        return self._finger_goals.contact(snapshot, self.parameters.settings, self.joints.positions(), target)
+        goals = self._finger_goals[gripper.joint]
+        return goals.contact(snapshot, self.parameters.settings, self.joints.positions(), target, gripper)
 
     def _finger_problem(self, request: RequestHandle, gripper: Gripper, position: float) -> Problem:
         scene = self.scene.snapshot(request.view).at_rest().scene

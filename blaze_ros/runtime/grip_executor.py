@@ -71,7 +71,8 @@ class GripExecutor:
             await self._open_again(start)
             raise Refusal(Reason.CONTROL_FAILED, miss)
         is_holding = has_stalled and not (gripping.touched and self._is_far_short())
-        return GripResult(self._position, width_at(manager.scene.robot, self._position), has_stalled, is_holding)
+        width = width_at(manager.scene.robot, self._position, self._gripper)
+        return GripResult(self._position, width, has_stalled, is_holding)
 
     @property
     def _position(self) -> float:
@@ -89,7 +90,7 @@ class GripExecutor:
 
     def _safe_target(self, goal: float) -> float:
         snapshot = self._manager.scene.snapshot(self._request.view).at_rest()
-        return self._goals.target(snapshot, self._manager.parameters.settings, self._gripping.q, goal)
+        return self._goals.target(snapshot, self._manager.parameters.settings, self._gripping.q, goal, self._gripper)
 
     def _furthest_safe(self, furthest: float) -> float:
         planned = self._gripping.position

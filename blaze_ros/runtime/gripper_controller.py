@@ -74,6 +74,7 @@ class GripperController:
     Args:
         max_force: The largest fraction of the gripper's force that any goal may use.
         is_arm_in_the_way: Whether a command would now abort the arm's motion, so that a goal must wait.
+        number: The gripper's index among the robot's.
     """
 
     def __init__(
@@ -84,7 +85,9 @@ class GripperController:
         max_force: float,
         *,
         is_arm_in_the_way: Callable[[], bool],
+        number: int = 0,
     ) -> None:
+        self._number = number
         self._executor = executor
         self._loop = loop
         self._gripper = gripper
@@ -97,7 +100,7 @@ class GripperController:
     @property
     def position(self) -> float:
         """The fingers' measured position [rad or m], or NaN if the arm reports none."""
-        return float(self._loop.status.state.gripper)
+        return self._loop.status.state.gripper_position(self._number)
 
     def check_goal(self, position: float) -> None:
         """Raise BlazeError if a position [rad or m] is out of range, or if the gripper cannot move now."""
@@ -169,13 +172,14 @@ class GripperController:
         last = self._command
         if last and last.goal is goal and (last.target, last.contact) == (target, contact):
             return last.watch
-        self._loop.send(MoveGripper(target, goal.force, contact))
-        self._command = _Command(goal, target, contact, GripMonitor(self._gripper, target, self._loop.sent))
-        return self._command.watch
+        self._loop.send(MoveGripper(target, goal.force, contact, self._number))
+        watch = GripMonitor(self._gripper, target, self._loop.sent, self._number)
+        self._command = _Command(goal, target, contact, watch)
+        return watch
 
     def _hold(self) -> None:
         if self._command and math.isfinite(self.position):
-            self._loop.send(MoveGripper(None, self._command.goal.force, self._command.contact))
+            self._loop.send(MoveGripper(None, self._command.goal.force, self._command.contact, self._number))
         self._command = None
 
     def _within_range(self, position: float) -> float:

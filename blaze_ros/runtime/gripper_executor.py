@@ -24,6 +24,7 @@ class _SentGoal:
     def __init__(
         self, executor: Executor, controller: ControllerClient, gripper: Gripper, command: FingerCommand
     ) -> None:
+        self.joint = gripper.joint
         self.command = command
         self.cancellation = Cancellation()
         self.deadline = executor.clock.now() + (gripper.upper - gripper.lower) / gripper.speed + SPARE_TIME
@@ -37,7 +38,7 @@ class GripperExecutor:
         find_contact: Gives the position at which fingers on their way to another would meet an object, or None.
 
     Attributes:
-        on_command: Listeners that are given each position [rad or m] that the fingers are sent to.
+        on_command: Listeners that are given each gripper that is sent somewhere, and that position [rad or m].
     """
 
     def __init__(
@@ -45,23 +46,23 @@ class GripperExecutor:
         executor: Executor,
         scene: SceneMonitor,
         controller: ControllerClient,
-        find_contact: Callable[[RequestHandle, float], float | None],
+        find_contact: Callable[[RequestHandle, Gripper, float], float | None],
     ) -> None:
         self._find_contact = find_contact
-        self.on_command: list[Callable[[float], None]] = []
+        self.on_command: list[Callable[[Gripper, float], None]] = []
         self._executor = executor
         self._scene = scene
         self._controller = controller
         self._sent: list[_SentGoal] = []
 
-    @property
-    def is_moving(self) -> bool:
-        """Whether a command of this executor is under way."""
-        return bool(self._sent)
+    def is_moving(self, gripper: Gripper) -> bool:
+        """Whether a command of this executor is under way for a gripper."""
+        return any(goal.joint == gripper.joint for goal in self._sent)
 
-    def command_to(self, position: float) -> FingerCommand | None:
-        """The command by which this executor is moving the gripper to `position` [rad or m], if it is."""
-        return next((goal.command for goal in reversed(self._sent) if goal.command.position == position), None)
+    def command_to(self, gripper: Gripper, position: float) -> FingerCommand | None:
+        """The command by which this executor is moving a gripper to `position` [rad or m], if it is."""
+        commands = (goal.command for goal in reversed(self._sent) if goal.joint == gripper.joint)
+        return next((command for command in commands if command.position == position), None)
 
     def stop(self, cause: str) -> None:
         """Cancel all gripper goals at once, including any that has not yet reached the controller."""
@@ -90,7 +91,7 @@ class GripperExecutor:
 
         def find_command() -> FingerCommand:
             target = find_target()
-            return FingerCommand(target, force, self._find_contact(request, target))
+            return FingerCommand(target, force, self._find_contact(request, gripper, target))
 
         for _ in range(MAX_FIRST_CHECKS):
             checked = (await request.wait_for_scene(self._scene)).state
@@ -121,7 +122,7 @@ class GripperExecutor:
 
     def _send(self, gripper: Gripper, command: FingerCommand) -> _SentGoal:
         for listener in self.on_command:
-            listener(command.position)
+            listener(gripper, command.position)
         self._sent.append(_SentGoal(self._executor, self._controller, gripper, command))
         return self._sent[-1]
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import defaultdict
 from concurrent.futures import Future
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE, is_opening
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import is_in_other_hand
 from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.problem import Problem, at_rest
@@ -30,11 +32,8 @@ THIN_SHARE = 0.75  # of the way that is left to the fingers, if that is too shor
 logger = logging.getLogger("blaze_ros")
 
 
-class LoadMonitor:
-    """The monitor of attached objects that the fingers press on. If one is lost, it stops the arm.
-
-    It acts only while the arm moves or a task is under way, since a person may take an object from an arm that waits
-    for that. It never acts on a gripper that is not known to feel objects.
+class LoadMonitors:
+    """The `LoadMonitor` of each of a robot's grippers.
 
     Attributes:
         tasks: The number of running tasks that count on their load even while the arm rests.
@@ -42,7 +41,28 @@ class LoadMonitor:
 
     def __init__(self, manager: "ExecutionManager") -> None:
         self._manager = manager
+        self._monitors: dict[str, LoadMonitor] = defaultdict(partial(LoadMonitor, manager))  # by driven joint
         self.tasks = 0
+
+    def note_command(self, gripper: Gripper, target: float, *, is_direct: bool = False) -> None:
+        """Note that a gripper is sent to a `target` [rad or m]; see `LoadMonitor.note_command`."""
+        self._monitors[gripper.joint].note_command(gripper, target, is_direct=is_direct)
+
+    def poll(self) -> None:
+        """Stop the arm if any gripper has lost its load."""
+        for gripper in self._manager.scene.robot.grippers:
+            self._monitors[gripper.joint].poll(gripper, is_in_task=self.tasks > 0)
+
+
+class LoadMonitor:
+    """The monitor of attached objects that one gripper presses on. If one is lost, it stops the arm.
+
+    It acts only while the arm moves or a task is under way, since a person may take an object from an arm that waits
+    for that. It never acts on a gripper that is not known to feel objects.
+    """
+
+    def __init__(self, manager: "ExecutionManager") -> None:
+        self._manager = manager
         self._target = math.nan  # of the last command [rad or m]
         self._stalled_at = math.nan  # where that command has left the fingers
         self._held_at = math.nan  # where they held a load before that command, if it only presses on
@@ -50,23 +70,22 @@ class LoadMonitor:
         self._found_for: object = None  # the attached objects that `_loads` was found among
         self._loads: Future[list[str]] = Future()
 
-    def note_command(self, target: float, *, is_direct: bool = False) -> None:
+    def note_command(self, gripper: Gripper, target: float, *, is_direct: bool = False) -> None:
         """Note that the fingers are sent to a `target` [rad or m].
 
         A command that `is_direct` is a client's to the controller, of which only the repeated checks are seen.
         """
-        self._held_at = self._kept_hold(target)
+        self._held_at = self._kept_hold(gripper, target)
         self._target = target
         self._stalled_at = math.nan
         self._found_for = None
         self._commanded_until = self._manager.executor.clock.now() + CHECK_LIFETIME if is_direct else -math.inf
 
-    def poll(self) -> None:
+    def poll(self, gripper: Gripper, *, is_in_task: bool) -> None:
         """Compare the fingers' position with where they have stalled, and stop the arm if its load is gone."""
         manager = self._manager
-        gripper = manager.scene.robot.gripper
-        is_commanded = manager.fingers.is_moving or manager.executor.clock.now() < self._commanded_until
-        if gripper is None or math.isnan(self._target) or is_commanded:
+        is_commanded = manager.fingers.is_moving(gripper) or manager.executor.clock.now() < self._commanded_until
+        if math.isnan(self._target) or is_commanded:
             return
         position = manager.joints.linkages.get(gripper.joint, math.nan)
         if math.isnan(self._stalled_at):
@@ -74,15 +93,13 @@ class LoadMonitor:
             self._stalled_at = self._held_at if has_gone_through and math.isfinite(self._held_at) else position
         if not (self._is_pressing(gripper) and (loads := self._pressed_loads(gripper))):
             return
-        is_counted_on = self.tasks or not (manager.arm.is_idle and manager.joints.is_still)
+        is_counted_on = is_in_task or not (manager.arm.is_idle and manager.joints.is_still)
         if self._has_closed_on(gripper, position) and is_counted_on and not manager.joints.silence:
             self._drop(gripper, loads, position)
 
-    def _kept_hold(self, target: float) -> float:
+    def _kept_hold(self, gripper: Gripper, target: float) -> float:
         """Where the fingers hold an attached object that a command to a `target` does not let go of, or NaN."""
-        scene = self._manager.scene
-        gripper = scene.robot.gripper
-        if gripper is None or not scene.newest.state.held:
+        if not self._manager.scene.newest.state.held:
             return math.nan
         is_under_way = math.isnan(self._stalled_at)
         held_at = self._held_at if is_under_way else self._stalled_at if self._is_pressing(gripper) else math.nan
@@ -120,9 +137,9 @@ class LoadMonitor:
         snapshot = self._manager.scene.snapshot()
         settings = self._manager.parameters.settings
         problem = Problem(robot=snapshot.robot, start=at_rest(q), scene=snapshot.scene, settings=settings)
-        return loads_between(
-            problem, Jaws(gripper_move(snapshot.robot, q, gripper, target, snapshot.scene, settings)), target
-        )
+        jaws = Jaws(gripper_move(snapshot.robot, q, gripper, target, snapshot.scene, settings))
+        others = {load.name for load in snapshot.scene.attached if is_in_other_hand(snapshot.robot, load.link, gripper)}
+        return [name for name in loads_between(problem, jaws, target) if name not in others]
 
     def _drop(self, gripper: Gripper, loads: list[str], position: float) -> None:
         manager = self._manager

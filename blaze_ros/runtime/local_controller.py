@@ -46,10 +46,9 @@ class LocalJointStates:
 
     @property
     def linkages(self) -> dict[str, float]:
-        """The position [rad or m] of the gripper, by its driven joint, if the arm reports one."""
-        gripper = self._controller.parameters.robot.gripper
-        position = float(self._controller.status.state.gripper)
-        return {gripper.joint: gripper.nearest_position(position)} if gripper and math.isfinite(position) else {}
+        """The position [rad or m] of each gripper that the arm reports, by its driven joint."""
+        reported = zip(self._controller.parameters.robot.grippers, self._controller.status.state.grippers, strict=False)
+        return {gripper.joint: gripper.nearest_position(float(at)) for gripper, at in reported if math.isfinite(at)}
 
     def positions(self) -> Floats:
         """The joint positions (n,) [rad or m]. Raises Refusal if they are not known."""
@@ -111,14 +110,13 @@ class LocalControllerClient:
 
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
         """Raise Refusal unless the controller's robot has this `gripper`, and the arm reports its position."""
-        own = self._controller.parameters.robot.gripper
-        if own is None or own.joint != gripper.joint or math.isnan(self._controller.status.state.gripper):
+        own = self._controller.grippers.get(gripper.joint)
+        if own is None or math.isnan(own.position):
             raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")
 
     async def move_gripper(self, gripper: Gripper, command: FingerCommand, cancel: Cancellation) -> bool:
         """Carry out a command for the fingers, and return whether they stalled. Raises Refusal."""
-        fingers = self._controller.gripper
-        assert fingers
+        fingers = self._controller.grippers[gripper.joint]
         cancel.check()
         with refused_as(Reason.CONTROL_FAILED):
             force = gripper.force_setting(command.force)

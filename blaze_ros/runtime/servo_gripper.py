@@ -1,6 +1,7 @@
 """The gripper while the arm is servoed. A policy may send it a new position in every cycle."""
 
 import math
+from functools import partial
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE, is_opening
@@ -32,6 +33,7 @@ class ServoGripper:
         self._now = manager.executor.clock.now
         self._goals = SafeFingerGoals()
         self._request: RequestHandle | None = None  # while the fingers are on their way
+        self._joint = ""  # the driven one of the gripper that was last commanded
         self._goal = math.nan
         self._checked_goal = math.nan
         self._last_check = -math.inf
@@ -58,12 +60,15 @@ class ServoGripper:
         if manager.servo.has_lost_arm:
             self.status = manager.servo.status
             return self.status
-        await manager.executor.until(lambda: not (self._request and self._request.is_set()))
+        await manager.executor.until(
+            lambda: self._request is None or (gripper.joint == self._joint and not self._request.is_set())
+        )
         if self._stop_cause or (self._request and goal == self._goal):
             return self.status
         self.status = ServoStatus()
         self._goal = goal
         if self._request is None:
+            self._joint = gripper.joint
             self._checked_goal = math.nan
             self._request = manager.gate.open(may_move=True)
             manager.executor.call_soon(self._serve, self._request, gripper)
@@ -133,22 +138,25 @@ class ServoGripper:
         manager.gate.take(request, Resource.GRIPPER)
         await manager.controller.connect_gripper(gripper, request)
         while self._checked_goal != self._goal:
-            await manager.fingers.run(request, gripper, self._find_target, is_outdated=self._is_outdated)
+            await manager.fingers.run(
+                request, gripper, partial(self._find_target, gripper), is_outdated=self._is_outdated
+            )
 
     def _is_outdated(self) -> bool:
         """The arm moves too, so the way is checked at a fixed period. That costs nothing while the arm rests."""
         return self._checked_goal != self._goal or self._now() >= self._last_check + MONITOR_PERIOD
 
-    def _find_target(self) -> float:
+    def _find_target(self, gripper: Gripper) -> float:
         manager = self._manager
         goal = self._goal
         self._check_arm_is_free()
         snapshot = manager.scene.snapshot().at_rest()
-        gripper = snapshot.robot.gripper
-        target = self._grasps.holding_target
+        target = self._grasps.holding_target if snapshot.robot.grippers[0].joint == gripper.joint else None
         # A load keeps the fingers from closing further, wherever they would then be.
-        if target is None or gripper is None or is_opening(gripper, snapshot.robot.position_of(gripper), goal):
-            target = self._goals.target(snapshot, manager.parameters.settings, manager.joints.positions(), goal)
+        if target is None or is_opening(gripper, snapshot.robot.position_of(gripper), goal):
+            target = self._goals.target(
+                snapshot, manager.parameters.settings, manager.joints.positions(), goal, gripper
+            )
         self._last_check = self._now()
         self._checked_goal = goal
         return target

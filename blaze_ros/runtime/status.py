@@ -7,6 +7,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import split_pose
+from blaze_ros.model.robot.gripper_choice import grippers_by_name
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.runtime.arm_controller import ArmController
 from blaze_ros.runtime.execution_manager import ExecutionManager
@@ -26,6 +27,8 @@ def planner_status(manager: ExecutionManager) -> dict[str, object]:
         "last_outcome": manager.last_outcome._asdict(),
         "scene": _scene_status(manager.scene.newest.state),
     }
+    if len(robot.grippers) > 1:
+        status["grippers"] = {name: linkages.get(gripper.joint) for name, gripper in grippers_by_name(robot).items()}
     with contextlib.suppress(BlazeError):
         q = manager.joints.positions()
         position, orientation = split_pose(robot.urdf.link_pose(robot.tool_link, q))

@@ -13,6 +13,7 @@ from blaze_ros.execution.touchdown import has_touched_down, is_contact
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import is_in_other_hand
 from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.problem import Problem, at_rest
@@ -236,6 +237,9 @@ class TaskExecutor:
 
     async def _grip(self, gripping: GripAction, following: TaskAction | None) -> None:
         """A grip before an `attach` step is a grasp, whichever position it names."""
+        robot = self._scene.robot
+        if isinstance(following, AttachAction) and is_in_other_hand(robot, following.attach.link, gripping.gripper):
+            following = None
         is_taken = isinstance(following, AttachAction)
         is_bare = isinstance(following, AttachAction) and isinstance(following.attach, Attach)
         furthest = gripping.gripper.closed if is_bare else gripping.furthest

@@ -128,7 +128,7 @@ class GazeboArm(ArmDriver):
         if self._fingers.advance(now - self._state.time) and self._plant.gripper:
             self._models.set_urdf(self._plant.gripper.held_at(self._fingers.position))
         self._state = ArmState(
-            now, np.array(position), np.array(velocity), torque=self._state.torque, gripper=self._fingers.position
+            now, np.array(position), np.array(velocity), torque=self._state.torque, grippers=(self._fingers.position,)
         )
         self._owes_reply = True
         for pair in contacts:
@@ -141,8 +141,8 @@ class GazeboArm(ArmDriver):
         self._torque = torque
         self._parked_at = None
 
-    def grip(self, position: float, force: float) -> None:
-        """Send the simulated fingers to a position [rad]. `force` is ignored."""
+    def grip(self, position: float, force: float, number: int = 0) -> None:
+        """Send the first gripper, which is the only one reported, to a position [rad]. `force` is ignored."""
         self._fingers.target = position
 
     def stop(self) -> None:

@@ -52,11 +52,31 @@ class CyclicChannel:
 
     def observe(self, timeout: float = FRAME_TIMEOUT) -> ArmState:
         """The arm's joint state, read without commanding it. After `timeout` [s] it is the last one, with its age."""
-        return self._exchange("RefreshFeedback", b"", timeout)
+        self.ask_for_state()
+        return self.receive(timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
         """Send joint torques [N·m] and positions [rad], and return the state. Only low-level servoing accepts them."""
-        return self._exchange("Refresh", self.pack(torque, position), FRAME_TIMEOUT)
+        self.send_command(torque, position)
+        return self.receive(FRAME_TIMEOUT)
+
+    def ask_for_state(self) -> None:
+        """The first half of `observe`, which `receive` completes."""
+        self._link.ask("RefreshFeedback", b"")
+
+    def send_command(self, torque: Floats, position: Floats | None = None) -> None:
+        """The first half of `command`, which `receive` completes."""
+        self._link.ask("Refresh", self.pack(torque, position))
+
+    def receive(self, timeout: float) -> ArmState:
+        """The state in the reply to what was last sent. After `timeout` [s] it is the last state, with its age."""
+        try:
+            self._take(CyclicFeedback(self._link.reply(timeout)))
+        except (NoAnswerError, ValueError):
+            self.lost += 1
+            now = time.monotonic() - self._began
+            return self._state._replace(time=now, age=now - self._state.time)
+        return self._state
 
     def pack(self, torque: Floats, position: Floats | None = None) -> bytes:
         """The bytes of the next cyclic command, for joint torques (n,) [N·m] and positions (n,) [rad].
@@ -100,15 +120,6 @@ class CyclicChannel:
         """End the UDP session with the arm."""
         self._link.close()
 
-    def _exchange(self, name: str, request: bytes, timeout: float) -> ArmState:
-        try:
-            self._take(CyclicFeedback(self._link.call(name, request, timeout)))
-        except (NoAnswerError, ValueError):
-            self.lost += 1
-            now = time.monotonic() - self._began
-            return self._state._replace(time=now, age=now - self._state.time)
-        return self._state
-
     def _take(self, feedback: CyclicFeedback) -> None:
         if len(feedback.angles) != len(self._continuous):
             raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._continuous)}")
@@ -122,4 +133,4 @@ class CyclicChannel:
         position, velocity, torque = SCALES * (angles, feedback.speeds, feedback.torques)
         gripper = math.nan if feedback.gripper is None else self._gripper_scale.position(feedback.gripper / 100)
         self.feedback = feedback
-        self._state = ArmState(time.monotonic() - self._began, position, velocity, torque=torque, gripper=gripper)
+        self._state = ArmState(time.monotonic() - self._began, position, velocity, torque=torque, grippers=(gripper,))

@@ -9,6 +9,7 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.braking import BrakingController, PositionSetpoints
 from blaze_ros.arms.kortex.codes import KortexState
 from blaze_ros.arms.kortex.connection import KortexConnection
+from blaze_ros.arms.kortex.cyclic import FRAME_TIMEOUT
 from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Heartbeat, LoopActivity
 from blaze_ros.arms.kortex.tcp_worker import TcpWorker
 from blaze_ros.arms.pacing import Pacer
@@ -33,6 +34,21 @@ class LowLevelPhase(Enum):
     LEAVING = auto()
 
 
+class CycleTimer:
+    """The timer of the exchanges with a Kinova arm, which come at `rate` [Hz] in low-level servoing."""
+
+    def __init__(self, rate: float) -> None:
+        self.period = 1 / rate
+        self._pacer = Pacer()
+        self._due = 0.0
+
+    def wait(self, *, is_idle: bool) -> None:
+        """Sleep until the next exchange. An arm that `is_idle` in position mode is read less often."""
+        self._due += IDLE_PERIOD if is_idle else self.period
+        lateness = self._pacer.wait_until(self._due)
+        self._due += lateness // self.period * self.period  # a missed cycle is not made up
+
+
 class LowLevelServo:
     """The cycle that sends a Kinova arm a low-level command at `rate` [Hz], and leaves torque mode on a fault.
 
@@ -46,9 +62,8 @@ class LowLevelServo:
     def __init__(self, plant: Plant, arm: KortexConnection, rate: float) -> None:
         self._plant = plant
         self._arm = arm
-        self._period = 1 / rate
-        self._pacer = Pacer()
-        self._due = 0.0
+        self._timer = CycleTimer(rate)
+        self._is_commanded = False  # whether the reply that is awaited is to a command
         self._next_beat = 0.0
         self._limit = plant.limits.command_torque
         self.bodies = RigidBodies(plant)
@@ -80,6 +95,8 @@ class LowLevelServo:
 
     def hand_over(self) -> None:
         """Switch the cyclic commands from holding the arm to the controller's torques, which `write` sets."""
+        if self.mode is not LowLevelPhase.ENTERING:
+            return
         self.mode = LowLevelPhase.TORQUE
         self._hold_at = None
         self._blend_end = None
@@ -118,13 +135,25 @@ class LowLevelServo:
 
     def cycle(self) -> None:
         """Wait for the next control cycle, exchange one command and its feedback with the arm, and update `state`."""
-        self._due += IDLE_PERIOD if self.mode is LowLevelPhase.POSITION else self._period
-        lateness = self._pacer.wait_until(self._due)
-        self._due += lateness // self._period * self._period  # a missed cycle is not made up
-        if self.mode is LowLevelPhase.POSITION:
-            self.state = self._arm.cyclic.observe()
-        else:
-            self._send_frame()
+        self._timer.wait(is_idle=self.mode is LowLevelPhase.POSITION)
+        self.send()
+        self.receive(FRAME_TIMEOUT)
+
+    def send(self) -> None:
+        """Begin a cycle: send the arm its command, or in position mode ask for its state."""
+        self._is_commanded = self.mode is not LowLevelPhase.POSITION and self._send_frame()
+        if not self._is_commanded:
+            self._arm.cyclic.ask_for_state()
+
+    def receive(self, timeout: float) -> None:
+        """End a cycle: wait for the arm's feedback for at most `timeout` [s], and update `state`."""
+        try:
+            self.state = self._arm.cyclic.receive(timeout)
+            self.refusal = "" if self._is_commanded else self.refusal
+        except ArmError as refusal:
+            if not self._is_commanded:
+                raise
+            self._note_refusal(refusal)
         if self.note_faults():
             self.leave()
         self._answered += not self.state.age
@@ -132,23 +161,28 @@ class LowLevelServo:
             self._next_beat = self.state.time + BEAT_PERIOD
             self._check_and_beat()
 
-    def _send_frame(self) -> None:
+    def _send_frame(self) -> bool:
+        """Returns whether there was a command to send."""
         position = self._hold_at
         if self.mode is not LowLevelPhase.TORQUE:
             self._torque = self._brake.torque(self._holding_torque(), self.state, self._hold_at)
         if self.mode is LowLevelPhase.LEAVING and position is None:
             position = self._anchors.position(self.state, self._arm.base.in_position)
         try:
-            self.state = self._arm.cyclic.command(self._torque, position)
-            self.refusal = ""
+            self._arm.cyclic.send_command(self._torque, position)
         except ArmError as refusal:
-            self.refusal = str(refusal)
-            self.state = self._arm.cyclic.observe()
-            # In the other phases, the base may be out of low level.
-            if self.mode in (LowLevelPhase.ENTERING, LowLevelPhase.TORQUE):
-                self.note_faults()
-                self.driver_fault = self.driver_fault or self.refusal
-                self.leave()
+            self._note_refusal(refusal)
+            return False
+        return True
+
+    def _note_refusal(self, refusal: ArmError) -> None:
+        self.refusal = str(refusal)
+        self.state = self._arm.cyclic.observe()
+        # In the other phases, the base may be out of low level.
+        if self.mode in (LowLevelPhase.ENTERING, LowLevelPhase.TORQUE):
+            self.note_faults()
+            self.driver_fault = self.driver_fault or self.refusal
+            self.leave()
 
     def _holding_torque(self) -> Floats:
         if np.isfinite(self.state.position).all():

@@ -31,6 +31,9 @@ class KortexArm(ArmDriver):
     """The driver of a Kinova Gen3 in torque mode, which sends commands at `rate` [Hz].
 
     Each step into or out of torque mode is a TCP call, during which `LowLevelServo` goes on sending commands.
+
+    Attributes:
+        cycle: Runs one control cycle. For one of several arms it is replaced, so that none goes without commands.
     """
 
     parks_after_fault = True
@@ -38,7 +41,8 @@ class KortexArm(ArmDriver):
     def __init__(self, plant: Plant, address: KortexAddress, rate: float) -> None:
         self._plant = plant
         self._arm = KortexConnection(address, plant)
-        self._servo = LowLevelServo(plant, self._arm, rate)
+        self.servo = LowLevelServo(plant, self._arm, rate)
+        self.cycle: Callable[[], None] = self.servo.cycle
         self._resting: deque[ArmState] = deque(maxlen=RESTING_STATES)
 
     def engage(self) -> None:
@@ -46,60 +50,74 @@ class KortexArm(ArmDriver):
 
         Either is reported as a driver fault until the user resets it, since an undeclared payload may be the cause.
         """
-        if self._servo.note_faults():
+        self.hold_by_torque()
+        self.servo.hand_over()
+
+    def hold_by_torque(self) -> None:
+        """Do all of `engage` but the last step, so that the driver itself still holds the arm."""
+        if self.servo.note_faults():
             self._await(self._arm.base.ask_for_position_mode)
             return
         try:
             self._enter()
         except torque_sensors.TorqueSensorError as error:
-            lacks_gripper = self._plant.gripper and np.isnan(self._servo.state.gripper)
-            self._servo.driver_fault = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
+            lacks_gripper = self._plant.gripper and np.isnan(self.servo.state.gripper)
+            self.servo.driver_fault = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
 
     def read(self) -> ArmState:
         """Exchange one cyclic command with the arm, and return its joint state with any driver fault."""
-        servo = self._servo
-        servo.cycle()
+        servo = self.servo
+        self.cycle()
         return servo.state._replace(driver_fault=servo.driver_fault) if servo.driver_fault else servo.state
 
     def write(self, torque: Floats) -> None:
         """Set the joint torques (n,) [N·m] that the next cyclic commands send to the arm."""
-        self._servo.write(torque)
+        self.servo.write(torque)
 
-    def grip(self, position: float, force: float) -> None:
+    def grip(self, position: float, force: float, number: int = 0) -> None:
         """Send the gripper to a position [rad], with a fraction of its maximum force, in the next cyclic commands."""
         self._arm.cyclic.grip(position, force)
 
     def stop(self) -> None:
         """Brake the arm, and begin to put its joints back in position mode."""
-        self._servo.leave()
+        self.servo.leave()
 
     def resume(self) -> None:
         """Leave torque mode, clear the arm's faults, and enter torque mode again. Raises ArmError."""
+        self.recover()
+        self.servo.hand_over()
+
+    def recover(self) -> None:
+        """Do all of `resume` but the last step, so that the driver itself still holds the arm."""
         self._leave()
-        if self._servo.mode is not LowLevelPhase.POSITION:
-            raise ArmError(self._servo.stuck or "the arm is not back in position mode")
+        if self.servo.mode is not LowLevelPhase.POSITION:
+            raise ArmError(self.servo.stuck or "the arm is not back in position mode")
         self._await(self._arm.base.clear_faults)
-        self._servo.clear_fault()
+        self.servo.clear_fault()
         self._enter()
 
     def close(self) -> None:
         """Put the arm's joints back in position mode, and disconnect from it."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self._leave()
-        self._servo.worker.close()
+        self.disconnect()
+
+    def disconnect(self) -> None:
+        """Close the connection. The guardian stops an arm that has not left torque mode."""
+        self.servo.worker.close()
         self._arm.close()
 
     def carry(self, payload: Floats) -> None:
         """Add a payload, as inertial parameters (n, 10), to the model that holds the arm while it changes mode."""
-        self._servo.bodies.carry(payload)
+        self.servo.bodies.carry(payload)
 
     def torque_offset(self) -> Floats:
         """The measured minus the modelled holding torque (n,) [N·m], from when the arm last entered torque mode."""
-        return self._servo.offset
+        return self.servo.offset
 
     def diagnostics(self) -> dict[str, str]:
         """Diagnostic values by name: the arm's mode, its lost UDP exchanges, its hottest motor and any warning."""
-        servo = self._servo
+        servo = self.servo
         values = {
             "mode": servo.mode.name.lower(),
             "lost frames": str(self._arm.cyclic.lost),
@@ -109,7 +127,7 @@ class KortexArm(ArmDriver):
         return values
 
     def _enter(self) -> None:
-        servo = self._servo
+        servo = self.servo
         self._resting.clear()
         self._await(self._arm.base.make_ready)
         servo.stuck = ""
@@ -128,32 +146,31 @@ class KortexArm(ArmDriver):
 
     def _offset_at_rest(self) -> Floats:
         """Raises ArmError unless the arm is fit for torque mode."""
-        state = self._servo.state
-        if self._servo.driver_fault:
-            raise ArmError(self._servo.driver_fault)
+        state = self.servo.state
+        if self.servo.driver_fault:
+            raise ArmError(self.servo.driver_fault)
         if len(self._resting) < MIN_STATES or state.age > MAX_STATE_AGE or np.abs(state.velocity).max() > REST_SPEED:
             raise ArmError("torque mode needs an arm that is at rest, and reports its state")
         torques = np.array([resting.torque for resting in self._resting])
         torque_sensors.check_alive(self._plant, torques, self._arm.cyclic.feedback.flags)
-        modelled = self._servo.bodies.gravity_torque(state.position)
+        modelled = self.servo.bodies.gravity_torque(state.position)
         return torque_sensors.offset_of(self._plant, torques.mean(axis=0), modelled)
 
     def _take_torque_mode(self) -> None:
         base = self._arm.base
         self._await(partial(base.set_servoing, ServoingMode.LOW_LEVEL))
-        self._servo.hold()
+        self.servo.hold()
         self._await_answered_frames()
-        self._servo.mode = LowLevelPhase.ENTERING
+        self.servo.mode = LowLevelPhase.ENTERING
         steps = [partial(base.set_control, joint, ControlMode.TORQUE) for joint in base.joints]
         steps += [partial(base.confirm_torque_mode, joint) for joint in base.joints]
         for step in steps:
             self._await(step)
             self._require_frames()
-        self._servo.hand_over()
 
     def _await_answered_frames(self) -> None:
         """A joint that took torque mode before any frame had reached it would fall."""
-        servo = self._servo
+        servo = self.servo
         deadline = time.monotonic() + LOW_LEVEL_TIMEOUT
         answered = 0
         while answered < ANSWERED_FRAMES:
@@ -164,20 +181,20 @@ class KortexArm(ArmDriver):
                     f"the arm did not answer {ANSWERED_FRAMES} frames in a row within {LOW_LEVEL_TIMEOUT:g} s"
                     + (f" ({servo.refusal})" if servo.refusal else "")
                 )
-            servo.cycle()
+            self.cycle()
             is_answered = not servo.state.age and not servo.refusal
             is_low_level = self._arm.cyclic.feedback.state == KortexState.LOW_LEVEL
             answered = answered + 1 if is_answered and is_low_level else 0
 
     def _require_frames(self) -> None:
-        servo = self._servo
+        servo = self.servo
         if servo.driver_fault:
             raise ArmError(servo.driver_fault)
         if servo.state.age > MAX_STATE_AGE:
             raise ArmError(f"the arm has answered no frame for {servo.state.age:.3f} s")
 
     def _await(self, job: Callable[[], None]) -> None:
-        future = self._servo.worker.submit(job)
+        future = self.servo.worker.submit(job)
         while not future.done():
             self._observe()
         future.result()
@@ -188,12 +205,12 @@ class KortexArm(ArmDriver):
             self._observe()
 
     def _observe(self) -> None:
-        self._servo.cycle()
-        if not self._servo.state.age:
-            self._resting.append(self._servo.state)
+        self.cycle()
+        if not self.servo.state.age:
+            self._resting.append(self.servo.state)
 
     def _leave(self) -> None:
-        self._servo.leave()
+        self.servo.leave()
         deadline = time.monotonic() + LEAVING_TIMEOUT
-        while self._servo.mode is LowLevelPhase.LEAVING and time.monotonic() < deadline:
-            self._servo.cycle()
+        while self.servo.mode is LowLevelPhase.LEAVING and time.monotonic() < deadline:
+            self.cycle()

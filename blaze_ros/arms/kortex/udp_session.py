@@ -52,6 +52,8 @@ class UdpSession:
         self._login = encode("CreateSessionInfo", address.login)
         self._number = 0
         self._session = 0
+        self._asked = ""
+        self._is_sent = False
         self._next_renewal = 0.0
         try:
             self._port = UdpSocket(address)
@@ -65,9 +67,22 @@ class UdpSession:
 
     def call(self, name: str, request: bytes, timeout: float) -> bytes:
         """The encoded reply to a Kortex function. Raises RefusalError, or NoAnswerError after `timeout` [s]."""
-        try:
+        self.ask(name, request)
+        return self.reply(timeout)
+
+    def ask(self, name: str, request: bytes) -> None:
+        """Send a request to a Kortex function, without waiting for its `reply`."""
+        self._asked = name
+        self._is_sent = False
+        with contextlib.suppress(OSError):
             self._send(name, request)
-            reply = self._receive(time.monotonic() + timeout)
+            self._is_sent = True
+
+    def reply(self, timeout: float) -> bytes:
+        """The encoded reply to the last request. Raises RefusalError, or NoAnswerError after `timeout` [s]."""
+        name = self._asked
+        try:
+            reply = self._receive(time.monotonic() + timeout) if self._is_sent else None
         except OSError:
             reply = None
         if reply is None:

@@ -1,6 +1,5 @@
 """The driver of an arm in MuJoCo."""
 
-import math
 from collections.abc import Sequence
 
 from blaze_ros.arms.interface import ArmDriver
@@ -26,7 +25,7 @@ class MujocoArm(ArmDriver):
     def __init__(self, plant: Plant, options: MujocoOptions, *, real_time: bool = True) -> None:
         self.world = SimulatedWorld(plant, options)
         self.period = 1 / options.rate
-        self._gripper = plant.gripper
+        self._grippers = plant.grippers
         self._sensors = options.sensors and SimulatedSensors(options.sensors)
         self._torque: Floats | None = None
         self._window = Window(self.world) if options.has_window else None
@@ -40,18 +39,18 @@ class MujocoArm(ArmDriver):
         self.world.step(self._torque)
         if self._window:
             self._window.show()
-        fingers = physics.drives[self._gripper.joint].position(physics.data) if self._gripper else math.nan
-        state = ArmState(physics.data.time, physics.position, physics.velocity, physics.link_torque, gripper=fingers)
+        fingers = tuple(physics.drives[gripper.joint].position(physics.data) for gripper in self._grippers)
+        state = ArmState(physics.data.time, physics.position, physics.velocity, physics.link_torque, grippers=fingers)
         return self._sensors.measure(state) if self._sensors else state
 
     def write(self, torque: Floats) -> None:
         """Set the joint torques (n,) [N·m] for the next control cycle."""
         self._torque = torque
 
-    def grip(self, position: float, force: float) -> None:
+    def grip(self, position: float, force: float, number: int = 0) -> None:
         """Send the fingers to a position [rad or m], with a `force` from 0 for the least to 1 for the most."""
-        if self._gripper:
-            self.world.grip(self._gripper, position, force)
+        if self._grippers:
+            self.world.grip(self._grippers[number], position, force)
 
     def stop(self) -> None:
         """Drop the torque command, so that the arm's own servo brakes and holds it."""

@@ -53,6 +53,7 @@ class SimulatedWorld:
         self._obstacles: dict[str, Body] = {}
         self._attached: dict[str, Body] = {}
         self._grasped: dict[str, Body] = {}  # the copies that the fingers were sent to close on
+        self._closed_on: dict[str, set[str]] = {}  # what each gripper was sent to close on, by its driven joint
         self._missed: dict[str, Body] = {}  # those that a grasp has found not to be there
         self._is_outdated = True
 
@@ -132,10 +133,13 @@ class SimulatedWorld:
         between = drive.bodies_between_pads(self.physics.model, self.physics.data)
         names = sorted(self.physics.model.body(number).name.removeprefix(OBJECT) for number in between)
         if closing > gripper.resolution:
+            self._closed_on[gripper.joint] = {*self._closed_on.get(gripper.joint, ()), *names}
             for name in names:
                 self._grasp(name)
         elif closing < -gripper.resolution:
-            self._grasped = {}
+            self._closed_on.pop(gripper.joint, None)
+            still_held = set[str]().union(*self._closed_on.values())
+            self._grasped = {name: body for name, body in self._grasped.items() if name in still_held}
         self._is_outdated = True
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:

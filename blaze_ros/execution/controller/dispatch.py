@@ -271,9 +271,15 @@ def _is_planned_with(contract: ExecutionContract, payload: Floats) -> bool:
     return planned.shape == payload.shape and bool(np.abs(planned - payload).max() <= SAME_PAYLOAD)
 
 
+def _of_one_arm(urdf: Urdf, loads: list[AttachedObject]) -> list[AttachedObject]:
+    """The loads on the same arm as the first. Those of another arm are weighed after them."""
+    roots = [urdf.joints_before(load.link)[-1:] for load in loads]
+    return [load for load, root in zip(loads, roots, strict=True) if root == roots[0]]
+
+
 def _unit_loads(urdf: Urdf, carried: tuple[AttachedObject, ...]) -> list[AttachedObject]:
     """The objects of unknown mass, sharing 1 kg. None if they ride on several joints, which one figure cannot tell."""
-    unknown = [item for item in carried if item.is_mass_unknown]
+    unknown = _of_one_arm(urdf, [item for item in carried if item.is_mass_unknown])
     if len({urdf.link(item.link).joint for item in unknown}) > 1:
         return []
     return [replace(item, mass=1 / len(unknown)) for item in unknown]

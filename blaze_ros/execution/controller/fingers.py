@@ -25,10 +25,11 @@ class GripMonitor:
 
     `number` is that of the control loop's message that commands the goal. The detector uses the times of the arm's own
     measurements, from when the loop has handled that message. So neither a late command nor a late status looks like a
-    stall.
+    stall. `index` is the gripper's among the robot's.
     """
 
-    def __init__(self, gripper: Gripper, goal: float, number: int) -> None:
+    def __init__(self, gripper: Gripper, goal: float, number: int, index: int = 0) -> None:
+        self._index = index
         self._gripper = gripper
         self._goal = goal
         self._number = number
@@ -41,7 +42,7 @@ class GripMonitor:
         if status.handled < self._number:
             return False, False
         gripper = self._gripper
-        position = float(status.state.gripper)
+        position = status.state.gripper_position(self._index)
         measured = status.state.time - status.state.age
         if self._position is None or abs(position - self._position) > STALL_DISTANCE * gripper.resolution:
             self._deadline = measured + (STARTING_TIME if self._position is None else STALL_TIME)

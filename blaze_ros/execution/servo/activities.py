@@ -157,6 +157,9 @@ class GuardedMove(ServoActivity):
             raise BlazeError("a guarded move begins at rest")
         link, mount = (self.tool.link, self.tool.link_from_tool) if self.tool else (robot.tool_link, None)
         self._tool = ToolKinematics(robot.urdf, link, mount)
+        for tool_link in (arm.prefixed(arm.robot.tool_link) for arm in robot.arms):
+            if self.guard and self._tool.joints[ToolKinematics(robot.urdf, tool_link).joints].any():
+                self.guard = self.guard._replace(link=tool_link)
         self._origin = self._tool.pose(report.reference.position)
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:

@@ -8,6 +8,8 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats, unit
 from blaze_ros.model.poses import invert, make_pose, move_points, pose_from
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import chosen_gripper
 from blaze_ros.model.robot.robot import Robot
 
 KORTEX_TOOL_OFFSETS = {"robotiq_85_base_link": 0.12, "robotiq_140_base_link": 0.2}  # m from the flange
@@ -59,15 +61,26 @@ class Fingers:
         return float((self.vertices[:count] @ direction).max())
 
 
-def grasp_link(robot: Robot) -> str:
-    """The name of the link that carries objects by default: the one between the pads, or else the tool link."""
-    return next((link for link in robot.urdf.links if link.endswith(GRASP_LINK)), robot.tool_link)
+def grasp_link(robot: Robot, gripper: Gripper | None = None) -> str:
+    """The name of the link that carries objects by default: the one between the pads, or else the tool link.
+
+    It is that of a `gripper`, by default the robot's first.
+    """
+    urdf = robot.urdf
+    gripper = gripper or robot.gripper
+    between_pads = [link for link in urdf.links if link.endswith(GRASP_LINK)]
+    if gripper is None or (len(robot.grippers) == 1 and not robot.arms):
+        return next(iter(between_pads), robot.tool_link)
+    finger = urdf.link(urdf.children()[gripper.joint])
+    tips = [group.tip_link for group in robot.srdf.groups.values() if group.tip_link]
+    links = (link for link in (*between_pads, robot.tool_link, *tips) if urdf.link(link).joint == finger.joint)
+    return next(links, finger.parent or robot.tool_link)
 
 
-def width_at(robot: Robot, position: float) -> float | None:
+def width_at(robot: Robot, position: float, gripper: Gripper | None = None) -> float | None:
     """The distance [m] between a gripper's pads at a `position` [rad or m], or None if it has no two opposed pads."""
     try:
-        return max(fingers_of(robot, grasp_link(robot)).gap_at(position), 0.0)
+        return max(fingers_of(robot, grasp_link(robot, gripper)).gap_at(position), 0.0)
     except BlazeError:
         return None
 
@@ -82,13 +95,11 @@ def kortex_tool_frame(robot: Robot) -> Floats:
 
 @lru_cache(maxsize=8)
 def fingers_of(robot: Robot, link: str) -> Fingers:
-    """The dimensions of a robot's gripper, which approaches along the z axis of `link`.
+    """The dimensions of the gripper on the arm of a `link`, which approaches along that link's z axis.
 
     Raises BlazeError unless the gripper is fixed to that link, and has fingers that close on each other across z.
     """
-    gripper = robot.gripper
-    if gripper is None:
-        raise BlazeError("this robot has no gripper; gen3_2f85 has")
+    gripper = chosen_gripper(robot, link=link)
     positions = np.linspace(gripper.open, gripper.closed, STROKE_SAMPLES)
     hulls = _hulls_over_stroke(robot, link, [gripper.joint_positions(position) for position in positions.tolist()])
     travels = [(hull[-1] - hull[0]).mean(axis=0) * (1, 1, 0) for hull in hulls]

@@ -1,10 +1,12 @@
 """The model of a gripper: one driven joint that opens and closes the fingers."""
 
+import xml.etree.ElementTree as ET
 from dataclasses import dataclass
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.linkage import Linkage, child_poses, with_joints_fixed
+from blaze_ros.model.robot.xml_files import attribute_in
 
 DEFAULT_CONTROLLER = "robotiq_gripper_controller"
 # N at the lowest and the highest setting, as Robotiq rates them, by a link that only that gripper has.
@@ -35,8 +37,9 @@ class Gripper(Linkage):
     @property
     def force_range(self) -> tuple[float, float]:
         """The least and the greatest force [N] that the gripper can be set to. Raises BlazeError if not known."""
+        mounts = self._links_before()
         for link, forces in RATED_FORCES.items():
-            if link in self.text:
+            if any(link in mount for mount in mounts):
                 return forces
         raise BlazeError("a force can be set only for a Robotiq 2F-85 or 2F-140, whose ratings are known")
 
@@ -54,3 +57,12 @@ class Gripper(Linkage):
     def held_at(self, position: float) -> str:
         """The robot's URDF text with its finger joints fixed, for the driven joint at `position` [rad or m]."""
         return with_joints_fixed(self.text, self.joint_positions(position))
+
+    def _links_before(self) -> list[str]:
+        """The links from the driven joint back to the base. Another arm may have another kind of gripper."""
+        joints = ET.fromstring(self.text).findall("joint")
+        parents = {attribute_in(one, "child", "link"): attribute_in(one, "parent", "link") for one in joints}
+        links = [attribute_in(one, "parent", "link") for one in joints if one.get("name") == self.joint]
+        while links[-1] in parents:
+            links.append(parents[links[-1]])
+        return links

@@ -42,9 +42,13 @@ class Kinematics:
                 cover = without_closing_pairs(cover, self.full_urdf, linkage)
         return Robot(**vars(self), cover=cover, limits=limits, actuators=actuators)
 
-    def with_gripper(self, *, controller: str | None, speed: float | None = None) -> "Kinematics":
-        """A copy whose gripper, if any, has this controller name and speed. None leaves either as it is."""
-        gripper = self.gripper
+    def with_gripper(self, *, controller: str | None, speed: float | None = None, joint: str = "") -> "Kinematics":
+        """A copy whose gripper, if any, has this controller name and speed. None leaves either as it is.
+
+        It is the gripper with the driven `joint`, by default the one at the tool link.
+        """
+        grippers = (one for one in self.linkages if isinstance(one, Gripper) and joint in ("", one.joint))
+        gripper = next(grippers, None)
         if gripper is None:
             return self
         changed = replace(gripper, controller=controller or gripper.controller, speed=speed or gripper.speed)

@@ -111,8 +111,8 @@ def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescript
         srdf_source=SEMANTIC_SOURCE if semantic else None,
         tool_link=reference.tool_link if reference and inherits and reference.tool_link in whole.links else None,
     )
-    if reference and reference.gripper and reference.gripper.joint in whole.joint_names:
-        kinematics = kinematics.with_gripper(controller=reference.gripper.controller)
+    for gripper in reference.grippers if reference else ():
+        kinematics = kinematics.with_gripper(controller=gripper.controller, joint=gripper.joint)
     return ReceivedDescription(kinematics, named, reference)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,18 @@ from blaze_ros.model.robot.moveit_settings import MoveItSettings
 from blaze_ros.model.robot.padding import Padding
 from blaze_ros.model.robot.srdf import NamedPose, Srdf
 from blaze_ros.model.robot.urdf import Urdf
+
+
+class PlacedArm(NamedTuple):
+    """One arm of a multi-arm robot: its name, its model, and the pose (4, 4) of its base in the common frame."""
+
+    name: str
+    robot: "Robot"
+    pose: Floats
+
+    def prefixed(self, name: str) -> str:
+        """The name in the multi-arm robot of one of this arm's links or joints: "<arm>_<name>"."""
+        return f"{self.name}_{name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,7 @@ class Robot:
         has_torque_mode: Whether the real arm can be driven by torques.
         padding: The distances that its links keep from obstacles, whatever the scene.
         moveit: The settings of the MoveIt configuration that it comes from, if it does.
+        arms: The arms that it is put together from, if its description lists several.
     """
 
     urdf: Urdf
@@ -50,6 +64,7 @@ class Robot:
     has_torque_mode: bool = True
     padding: Padding = field(default_factory=Padding)
     moveit: MoveItSettings | None = None
+    arms: tuple[PlacedArm, ...] = ()
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -58,8 +73,13 @@ class Robot:
 
     @property
     def gripper(self) -> Gripper | None:
-        """The gripper at the robot's tool link, or None if it has none."""
-        return next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
+        """The first of the robot's `grippers`, or None if it has none."""
+        return next(iter(self.grippers), None)
+
+    @property
+    def grippers(self) -> tuple[Gripper, ...]:
+        """All of the robot's grippers: that at its tool link first, or else in the order of its `arms`."""
+        return tuple(linkage for linkage in self.linkages if isinstance(linkage, Gripper))
 
     @cached_property
     def arm(self) -> Group:
@@ -85,8 +105,7 @@ class Robot:
 
     def gripper_of(self, group: Group) -> Gripper | None:
         """The gripper whose driven joint is a planning group's only joint, or None for any other group."""
-        grippers = (linkage for linkage in self.linkages if isinstance(linkage, Gripper))
-        return next((gripper for gripper in grippers if group.joints == (gripper.joint,)), None)
+        return next((gripper for gripper in self.grippers if group.joints == (gripper.joint,)), None)
 
     def for_group(self, name: str) -> "Robot":
         """This robot with one planning group selected: plans move only its joints, and aim its tip link."""

@@ -1,7 +1,7 @@
 """Loading a robot: a built-in one, a URDF, or a description. docs/robots.md explains the keys."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -13,7 +13,7 @@ from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.packages import locate
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
-from blaze_ros.model.robot.assembly import PlacedArm, assemble
+from blaze_ros.model.robot.assembly import assemble
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper_mounting import GripperKeys, with_gripper
 from blaze_ros.model.robot.kinova import FAMILY, KinovaKeys
@@ -22,43 +22,44 @@ from blaze_ros.model.robot.moveit_settings import warn_once
 from blaze_ros.model.robot.padding import Padding
 from blaze_ros.model.robot.pendulum import pendulum
 from blaze_ros.model.robot.placements import PoseKeys
-from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.robot import PlacedArm, Robot
 from blaze_ros.model.robot.single_robot import FORMAT_VERSION, VERSION, SingleRobotKeys
 
 DEFAULT_ROBOT = "gen3"
 PENDULUMS = {f"pendulum_{rods}": rods for rods in range(1, 6)}
-BUILT_IN = (*FAMILY, "gen3_dual", "gen3_triple", *PENDULUMS)
+BUILT_IN = (*FAMILY, "gen3_dual", "gen3_dual_2f85", "gen3_triple", *PENDULUMS)
 UNLIMITED = 1000.0  # rad/s²; an acceleration limit that only a torque limit would let a joint near
 MAX_ARMS = 16
+PARTS = ("arms", "gripper")  # the keys of descriptions that are made of other robots
 
 RobotSource = str | Mapping[str, object]
 
 
-def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = False) -> Robot:
+def load_robot(source: RobotSource, folder: Path = Path(), *, parts: Collection[str] = PARTS) -> Robot:
     """The robot that a built-in name, a file or a dict of YAML keys describes. Raises BlazeError.
 
     Args:
         source: a built-in robot's name, a description, or the path of a description file, a URDF, a xacro or a
             MoveIt configuration folder.
         folder: what paths are relative to.
-        alone: whether to refuse a description that is made of other robots, so that none can hold itself.
+        parts: which of PARTS the description may have. Each part may have fewer, so that none can hold itself.
     """
     if isinstance(source, Mapping):
-        return _load_description(source, folder, alone)
+        return _load_description(source, folder, parts)
     name = schema.match_spelling(source, BUILT_IN)
     if name in BUILT_IN:
         return _load_built_in(name)
     path = locate(source, folder / "description")
     if os.path.isdir(path):
-        return _load_description({"moveit_config": path}, Path(), alone=True)
+        return _load_description({"moveit_config": path}, Path(), parts=())
     if not path.suffix and not os.path.isfile(path):
         raise BlazeError(f"unknown robot '{source}'; give a URDF's path or a built-in one: {', '.join(BUILT_IN)}")
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
         srdf = srdf_beside(path)
-        return _load_description({"urdf": path, "srdf": srdf} if srdf else {"urdf": path}, Path(), alone=True)
+        return _load_description({"urdf": path, "srdf": srdf} if srdf else {"urdf": path}, Path(), parts=())
     description = read_document(path)
     with errors_naming(path):
-        return _load_description(description, path.parent, alone)
+        return _load_description(description, path.parent, parts)
 
 
 def robot_schema(folder: Path) -> Check[Robot]:
@@ -104,15 +105,15 @@ def srdf_beside(urdf: Path) -> Path | None:
     return next(filter(os.path.exists, paths), None)
 
 
-def _load_description(description: object, folder: Path, alone: bool) -> Robot:
+def _load_description(description: object, folder: Path, parts: Collection[str]) -> Robot:
     names = {str(name).lower() for name in description} if isinstance(description, Mapping) else set()
     if "robot_type" in names:
         return _load_kinova(schema.validate(schema_of(KinovaKeys), description))
-    if "arms" in names and not alone:
+    if "arms" in names and "arms" in parts:
         return schema.validate(schema_of(_AssemblyKeys, folder), description).load()
-    if "gripper" in names and not alone:
+    if "gripper" in names and "gripper" in parts:
         fitted = schema.validate(schema_of(_FittedArmKeys), description)
-        return with_gripper(load_robot(fitted.arm, folder, alone=True), fitted.gripper, folder)
+        return with_gripper(load_robot(fitted.arm, folder, parts=()), fitted.gripper, folder)
     return schema.validate(schema_of(SingleRobotKeys), description).load(folder)
 
 
@@ -133,9 +134,7 @@ class _ArmKeys(PoseKeys):
     robot: RobotSource = key(check_source)
 
     def load(self, folder: Path) -> PlacedArm:
-        robot = load_robot(self.robot, folder, alone=True)
-        if robot.linkages:
-            raise BlazeError("an arm with a gripper cannot be one of several; attach the gripper's shape and mass")
+        robot = load_robot(self.robot, folder, parts=("gripper",))
         if robot.padding != Padding():
             raise BlazeError("an arm with MoveIt's padding cannot be one of several; set `clearance` in its place")
         if robot.moveit and robot.moveit.sensors:
@@ -147,7 +146,15 @@ class _ArmKeys(PoseKeys):
 
 def _arms_schema(folder: Path) -> Check[list[PlacedArm]]:
     arm = schema.converted(schema_of(_ArmKeys), lambda keys: keys.load(folder))
-    return schema.list_of(arm, most=MAX_ARMS)
+    arms = schema.list_of(arm, most=MAX_ARMS)
+
+    def check(value: object) -> list[PlacedArm]:
+        """As a node's parameters, the list is a map by index."""
+        if isinstance(value, Mapping) and value.keys() == set(map(str, range(len(value)))):
+            return arms([value[str(number)] for number in range(len(value))])
+        return arms(value)
+
+    return check
 
 
 @dataclass(frozen=True)

@@ -81,8 +81,10 @@ class SingleRobotKeys:
         urdf = kinematics.urdf
         groups = kinematics.srdf.groups
         moveit = read_moveit_settings(config, groups, has_own_limits=bool(self.limits)) if config else None
-        configured = moveit.controller_of(kinematics.gripper.joint) if moveit and kinematics.gripper else None
-        kinematics = kinematics.with_gripper(controller=self.gripper_controller or configured)
+        for linkage in kinematics.linkages:
+            configured = moveit.controller_of(linkage.joint) if moveit else None
+            kinematics = kinematics.with_gripper(controller=configured, joint=linkage.joint)
+        kinematics = kinematics.with_gripper(controller=self.gripper_controller)
         planning, own_limits = self._limit_files(path_of, moveit)
         limits = robot_limits(urdf, *map(joint_limits_in, planning), own_limits)
         actuators = None

@@ -118,7 +118,11 @@ class MujocoKeys:
 class KortexKeys:
     """The parameters under `kortex`, for a real Kinova arm."""
 
-    robot_ip: str = key(schema.text, default="", about="The arm's address. It must be given.")
+    robot_ip: str = key(
+        schema.text,
+        default="",
+        about="The arm's address. It must be given. For several arms, it is as in left=HOST,right=HOST.",
+    )
     port: int = key(_PORT, default=10000, about="The arm's TCP port.")
     port_realtime: int = key(_PORT, default=10001, about="The arm's UDP port.")
     username: str = key(schema.text, default="admin", about="The account for the arm's sessions.")

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key
-from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER
+from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER, Gripper
+from blaze_ros.model.robot.gripper_choice import gripper_name, needs_choice
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, RobotSource, check_source, load_robot
 
@@ -30,10 +32,16 @@ class RobotKey:
         schema.name, default="gripper_cmd", about="The name of that controller's action, as MoveIt's action_ns."
     )
 
-    def gripper_action(self, robot: Robot) -> str:
-        """The name of the action that moves a robot's gripper."""
-        own = robot.gripper.controller if robot.gripper else DEFAULT_CONTROLLER
-        return f"{self.gripper_controller or own}/{self.gripper_action_ns}"
+    def gripper_action(self, robot: Robot, gripper: Gripper | None = None) -> str:
+        """The name of the action that moves one of a robot's grippers, by default its first. Raises BlazeError."""
+        if self.gripper_controller and needs_choice(robot):
+            raise BlazeError("gripper_controller: each of several arms has its own; name it in that arm's description")
+        first = robot.gripper
+        controller = self.gripper_controller or (first.controller if first else DEFAULT_CONTROLLER)
+        if first and gripper and gripper.joint != first.joint:
+            is_own = [one.controller for one in robot.grippers].count(gripper.controller) == 1
+            controller = gripper.controller if is_own else f"{gripper_name(robot, gripper)}_controller"
+        return f"{controller}/{self.gripper_action_ns}"
 
 
 def load_named_robot(values: Mapping[str, object]) -> Robot:

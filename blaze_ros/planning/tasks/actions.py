@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
@@ -14,7 +15,7 @@ from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.problem import GripperMove, Problem, starting_at
 from blaze_ros.planning.result import Status
-from blaze_ros.planning.tasks.attachments import RestingPlaces
+from blaze_ros.planning.tasks.attachments import RestingPlaces, attached_named, holder_of, obstacle_named
 from blaze_ros.planning.tasks.steps import Attachment
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.waiting import at_rest_for
@@ -78,7 +79,10 @@ class GripAction:
 
 @dataclass(frozen=True, eq=False)
 class AttachAction:
-    """A task's action that attaches an object to the arm at rest at `q` (n,). Its `solids` are in the base frame."""
+    """A task's action that attaches an object to the arm at rest at `q` (n,). Its `solids` are in the base frame.
+
+    In a handover they are in the frame of the `giver`, which is the link that has held the object so far.
+    """
 
     kind: ClassVar[str] = "attach"
     trajectory: ClassVar[None] = None
@@ -86,6 +90,14 @@ class AttachAction:
     q: Floats
     attach: Attachment
     solids: tuple[Solid, ...]
+    giver: str | None = None
+
+    @classmethod
+    def in_scene(cls, scene: Scene, step: int, q: Floats, attach: Attachment) -> "AttachAction":
+        """The action of the step at an index, for its object as a scene has it. Raises Refusal if that lacks it."""
+        giver = holder_of(scene, attach.name)
+        taken = attached_named(scene, attach.name) if giver else obstacle_named(scene, attach.name)
+        return cls((step,), q, attach, taken.solids, giver)
 
     @property
     def name(self) -> str:

@@ -37,8 +37,25 @@ def attached_named(scene: Scene, name: str) -> AttachedObject:
     raise Refusal(Reason.INVALID_OBJECT_NAME, f"the robot does not hold '{name}'")
 
 
+def holder_of(scene: Scene, name: str) -> str | None:
+    """The link that the object of a name is attached to, or None if it is not attached."""
+    return next((item.link for item in scene.attached if item.name == name), None)
+
+
+def are_on_different_arms(urdf: Urdf, first: str, second: str) -> bool:
+    """Whether each of two links is moved by a joint that does not move the other."""
+    one, other = (set(urdf.joints_before(link)) for link in (first, second))
+    return bool(one - other and other - one)
+
+
+def with_standing(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
+    """A scene in which an object is an obstacle, even if the robot holds it at the joint positions q (n,)."""
+    return with_detached(scene, urdf, q, name) if holder_of(scene, name) else scene
+
+
 def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Scene:
-    """A copy of a scene in which an obstacle is attached to a link, with the arm at the joint positions q (n,)."""
+    """A copy of a scene in which an object is attached to a link, with the arm at the joint positions q (n,)."""
+    scene = with_standing(scene, urdf, q, attach.name)
     taken = obstacle_named(scene, attach.name)
     link_from_base = invert(urdf.link_pose(attach.link, q))
     solids = tuple(solid.moved(link_from_base) for solid in taken.solids)

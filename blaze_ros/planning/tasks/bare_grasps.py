@@ -10,6 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.poses import invert, move_points, pose_from
 from blaze_ros.model.robot.fingers import Fingers, fingers_of, grasp_link
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid
 from blaze_ros.perception.clusters import cluster_labels, thinned
@@ -31,7 +32,7 @@ NOISE_WIDTHS = 3.0  # standard deviations of a support's heights, above which a 
 
 
 def grasped_object(
-    robot: Robot, grasps: Sequence[Floats], convention: str, points: Floats, up: Floats
+    robot: Robot, grasps: Sequence[Floats], convention: str, points: Floats, up: Floats, gripper: Gripper | None = None
 ) -> tuple[Solid, Floats]:
     """The solid round the object in the first grasp that has one, and the grasp link's poses (K, 4, 4) on it.
 
@@ -42,7 +43,7 @@ def grasped_object(
         grasps: Poses (4, 4) in the base frame, in one of the CONVENTIONS.
         points: A point cloud (N, 3) [m] in the base frame, in which `up` (3,) is the unit vector against gravity.
     """
-    fingers = fingers_of(robot, grasp_link(robot))
+    fingers = fingers_of(robot, grasp_link(robot, gripper))
     to_tips = FINGERTIPS.get(convention, fingers.link_from_jaws @ pose_from(position=(0, 0, fingers.tips.max())))
     tips = [grasp @ to_tips for grasp in grasps]
     found = next(filter(None, (_object_at(pose, fingers, points, up) for pose in tips)), None)

@@ -1,15 +1,17 @@
 """Checking a task's steps against each other and against the scene, before any search."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.masses import Mass
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
 from blaze_ros.model.tool_frames import Frame
 from blaze_ros.planning.problem import Goal
+from blaze_ros.planning.tasks.attachments import are_on_different_arms
 from blaze_ros.planning.tasks.steps import (
     ArmStep,
     Attach,
@@ -39,7 +41,7 @@ def completed(task: Task, masses: Mapping[str, Mass]) -> Task:
         BlazeError: A step cannot be done where it is in the task. The message names it.
     """
     steps = list(task.steps)
-    objects = _Objects(task.scene, masses)
+    objects = _Objects(task.robot.urdf, task.scene, masses)
     for number, step in enumerate(steps):
         following = steps[number + 1] if number + 1 < len(steps) else None
         try:
@@ -82,10 +84,11 @@ def with_mass(attachment: AnyAttachment, masses: Mapping[str, Mass]) -> AnyAttac
 class _Objects:
     """Follows which objects stand and which are held, so that a step with a wrong one is refused before any search."""
 
-    def __init__(self, scene: Scene, masses: Mapping[str, Mass]) -> None:
+    def __init__(self, urdf: Urdf, scene: Scene, masses: Mapping[str, Mass]) -> None:
+        self._urdf = urdf
         self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
         self._moving = {one.obstacle.name for one in scene.moving}
-        self._held = dict.fromkeys(item.name for item in scene.attached)
+        self._held = {item.name: item.link for item in scene.attached}
         self._scene_masses = masses
         self._masses = {**masses, **{item.name: item.known_mass for item in scene.attached}}
         self._unweighed = {item.name for item in scene.attached if item.is_mass_unknown}
@@ -95,16 +98,19 @@ class _Objects:
         if isinstance(step, Attach):
             return self._take(step)
         if isinstance(step, Pick):
-            if self._held:
-                raise BlazeError(f"the robot still holds '{next(iter(self._held))}'")
+            for name, link in self._held.items():
+                if not are_on_different_arms(self._urdf, link, step.link):
+                    raise BlazeError(f"the robot still holds '{name}'")
             return self._take(step)
         if isinstance(step, Detach | Place):
             self._check(step.name, self._held, "the robot does not hold it then")
-            self._standing[step.name] = self._held.pop(step.name)
+            del self._held[step.name]
+            self._standing[step.name] = None
         if isinstance(step, Grip) and step.around:
-            self._check(step.around, self._standing | self._held, "")
+            self._check(step.around, [*self._standing, *self._held], "")
         elif isinstance(step, Grip):
-            return replace(step, around=next((one.name for one in neighbours if isinstance(one, Attach)), None))
+            taken = (one.name for one in neighbours if isinstance(one, Attach) and self._is_same_hand(one, step))
+            return replace(step, around=next(taken, None))
         return step
 
     def check_frame(self, name: str) -> None:
@@ -113,19 +119,25 @@ class _Objects:
         if owner in self._standing:
             raise BlazeError(f"no joint moves '{name}', since the robot does not hold '{owner}' then")
 
+    def _is_same_hand(self, attach: Attach, grip: Grip) -> bool:
+        finger = self._urdf.children()[grip.gripper.joint] if grip.gripper else attach.link
+        return not are_on_different_arms(self._urdf, attach.link, finger)
+
     def _take(self, attach: AnyAttachment) -> AnyAttachment:
         name = attach.name
-        self._check(name, self._standing, "the robot holds it already")
+        if not (name in self._held and are_on_different_arms(self._urdf, self._held[name], attach.link)):
+            self._check(name, self._standing, "the robot holds it already")
         if attach.has_mass:
             self._unweighed.discard(name)
         attach = with_mass(attach, self._masses)
         attach = replace(attach, is_mass_stated=name not in self._unweighed, scene_mass=self._scene_masses.get(name))
         self._masses[name] = attach.mass
-        self._held[name] = self._standing.pop(name)
+        self._standing.pop(name, None)
+        self._held[name] = attach.link
         return attach
 
-    def _check(self, name: str, among: Mapping[str, None], why_not: str) -> None:
-        known = self._standing | self._held
+    def _check(self, name: str, among: Collection[str], why_not: str) -> None:
+        known = [*self._standing, *self._held]
         if name in self._moving:
             raise BlazeError(f"'{name}' moves; follow it with the servo's chunks")
         if name not in known:

@@ -16,7 +16,7 @@ from blaze_ros.model.scene.shapes import Box, Cylinder
 from blaze_ros.perception.supports import support_under
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.tasks.attachments import obstacle_named
+from blaze_ros.planning.tasks.attachments import holder_of, obstacle_named, with_standing
 from blaze_ros.planning.tasks.steps import Pick
 
 SIDE_ROOM = 0.002  # m between each open finger and the object
@@ -27,6 +27,8 @@ MIN_OVERLAP = 0.005  # m of the pads that must be on a flat side, or beyond the 
 PAST_MIDDLE = 0.015  # m that the fingertips reach beyond the object's middle, if they can
 TILTS = (0.0, 0.5, -0.5)  # rad about the closing direction, of a grasp from above
 STEEP = 0.7  # the cosine with the vertical from which a direction counts as vertical
+HAND_WIDTH = 0.04  # m; a smaller difference in the distance from another hand does not rank a grasp
+WRIST_LENGTH = 0.3  # m, roughly, from the jaws back to the wrist
 AROUND = 8  # directions round a cylinder's axis
 
 
@@ -43,10 +45,14 @@ def generate_grasps(problem: Problem, step: Pick) -> Floats:
 
     Those from above come first, and among them those across the narrowest side. The gripper stays above the object's
     support, but is not checked against anything else. Raises NoPlan if none fits.
+
+    An object in another hand may be taken from any side, and the grasps furthest from that hand come first.
     """
     fingers = fingers_of(problem.robot, step.link)
     up = problem.settings.up
-    solids = obstacle_named(problem.scene, step.name).solids
+    giver = holder_of(problem.scene, step.name)
+    scene = with_standing(problem.scene, problem.robot.urdf, problem.start.position, step.name)
+    solids = obstacle_named(scene, step.name).solids
     parts = [
         PlacedShape(solid.shape, solid.pose[:3, :3], solid.pose[:3, 3])
         for solid in solids
@@ -54,13 +60,14 @@ def generate_grasps(problem: Problem, step: Pick) -> Floats:
     ]
     if not parts:
         raise _refusal(step, "it has no box or cylinder")
-    ways = [(part, way) for part in parts for way in _directions(part) if _is_from_free_side(way, up)]
+    ways = [(part, way) for part in parts for way in _directions(part) if giver or _is_from_free_side(way, up)]
     gap = fingers.gap_at(step.opening)
     narrowest = min(_width(part, way.closing) for part, way in ways)
     if narrowest > gap - 2 * SIDE_ROOM:
         sizes = f"it is {1000 * narrowest:.0f} mm wide, and the fingers open to {1000 * gap:.0f} mm"
         raise _refusal(step, f"{sizes}, of which {2000 * SIDE_ROOM:g} mm must stay free")
-    floor = _support_height(problem, step.name, parts) + SUPPORT_ROOM + problem.settings.clearance
+    support = -math.inf if giver else _support_height(problem, step.name, parts)
+    floor = support + SUPPORT_ROOM + problem.settings.clearance
     ranked = [
         ((round(float(jaws[:3, 2] @ up), 2), round(_width(part, way.closing), 4)), jaws)
         for part, way in ways
@@ -71,7 +78,16 @@ def generate_grasps(problem: Problem, step: Pick) -> Floats:
     if not ranked:
         raise _refusal(step, "it is too low for the fingers to hold it and stay clear of its support")
     poses: Floats = np.array([jaws for _, jaws in sorted(ranked, key=lambda entry: entry[0])])
-    return poses @ invert(fingers.link_from_jaws)
+    return (_away_from(problem, giver, step.link, poses) if giver else poses) @ invert(fingers.link_from_jaws)
+
+
+def _away_from(problem: Problem, giver: str, taker: str, poses: Floats) -> Floats:
+    """Poses (K, 4, 4) of the jaws, with those furthest from the link `giver` first, and then those nearest `taker`."""
+    giving, taking = (problem.robot.urdf.link_pose(link, problem.start.position)[:3, 3] for link in (giver, taker))
+    room = np.linalg.norm(poses[:, :3, 3] - giving, axis=1) // HAND_WIDTH
+    way = np.linalg.norm(poses[:, :3, 3] - WRIST_LENGTH * poses[:, :3, 2] - taking, axis=1)
+    ordered: Floats = poses[np.lexsort((way, -room))]
+    return ordered
 
 
 def _refusal(step: Pick, cause: str) -> NoPlan:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import gripper_at
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
@@ -11,7 +12,7 @@ from blaze_ros.planning.gripper_moves import gripper_move, plan_gripper_move
 from blaze_ros.planning.problem import Goal, GripperMove, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction
-from blaze_ros.planning.tasks.attachments import obstacle_named, with_detached
+from blaze_ros.planning.tasks.attachments import holder_of, obstacle_named, with_standing
 from blaze_ros.planning.tasks.jaws import Jaws
 from blaze_ros.planning.tasks.steps import Grip
 
@@ -50,11 +51,16 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     )
 
 
+def release_in_handover(problem: Problem, name: str) -> Grip | None:
+    """The grip by which the hand that holds an object lets go of it, or None if no gripper holds it."""
+    holder = holder_of(problem.scene, name)
+    giver = gripper_at(problem.robot, holder) if holder else None
+    return Grip(giver.open, gripper=giver) if giver else None
+
+
 def _alone(problem: Problem, name: str) -> Scene:
     """A scene with only one object of a problem, which stands where it is even if the robot holds it."""
-    scene = problem.scene
-    if any(item.name == name for item in scene.attached):
-        scene = with_detached(scene, problem.robot.urdf, problem.start.position, name)
+    scene = with_standing(problem.scene, problem.robot.urdf, problem.start.position, name)
     return Scene((obstacle_named(scene, name),))
 
 

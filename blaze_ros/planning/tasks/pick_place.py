@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.gripper_choice import gripper_at
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.planning.endpoints import world_for
@@ -20,8 +21,8 @@ from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAct
 from blaze_ros.planning.tasks.attachments import (
     allow_resting,
     attached_named,
+    holder_of,
     ignore_objects,
-    obstacle_named,
     with_attached,
     with_detached,
 )
@@ -36,7 +37,7 @@ from blaze_ros.planning.tasks.candidates import (
     TaskState,
 )
 from blaze_ros.planning.tasks.grasps import generate_grasps
-from blaze_ros.planning.tasks.gripping import plan_grip
+from blaze_ros.planning.tasks.gripping import plan_grip, release_in_handover
 from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place, PoseOptions, Travel
 from blaze_ros.planning.tasks.straight_lines import StraightLine
 
@@ -64,8 +65,9 @@ def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
 def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candidate:
     """The only candidate plan for a task's attach step, at index `number`. The object keeps its pose."""
     scene = state.problem.scene
-    attaching = AttachAction((number,), state.q, step, solids=obstacle_named(scene, step.name).solids)
+    attaching = AttachAction.in_scene(scene, number, state.q, step)
     dependencies = state.dependencies_of_pose(step.link) | state.dependencies_of(step.name)
+    dependencies |= state.dependencies_of_pose(attaching.giver) if attaching.giver else frozenset()
     scene = with_attached(scene, state.problem.robot.urdf, state.q, step)
     return Candidate([attaching], state.with_scene(scene, step.name, dependencies))
 
@@ -79,28 +81,35 @@ def detach_candidate(number: int, state: TaskState, step: Detach) -> Candidate:
 
 
 def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
-    """Candidate plans for a pick step, grasp by grasp: open the fingers, approach, close them, and lift."""
+    """Candidate plans for a pick step, grasp by grasp: open the fingers, approach, close them, and lift.
+
+    In a handover, the other hand then opens, and the retreat goes back the way that the approach came.
+    """
     number = context.number
-    gripper = context.state.problem.robot.gripper
+    problem = context.state.problem
+    gripper = step.gripper or problem.robot.gripper
     assert gripper
+    is_handover = holder_of(problem.scene, step.name) is not None
+    release = release_in_handover(problem, step.name)
     preface = ""
     if not step.grasps:
-        step = replace(step, grasps=tuple(generate_grasps(context.state.problem, step)))
+        step = replace(step, grasps=tuple(generate_grasps(problem, step)))
         preface = f"none of {len(step.grasps)} generated grasps was found to work; "
 
     @cache
     def opened_to(opening: float) -> Candidate:
         if abs(context.state.problem.robot.position_of(gripper) - opening) <= ALREADY_OPEN * gripper.resolution:
             return Candidate([], context.state)
-        return grip_candidate(number, context.state, Grip(opening))
+        return grip_candidate(number, context.state, Grip(opening, gripper=gripper))
 
     def take(closing: float, force: float | None, state: TaskState) -> Candidate:
-        closed = grip_candidate(number, state, Grip(closing, around=step.name, force=force))
+        closed = grip_candidate(number, state, Grip(closing, around=step.name, force=force, gripper=gripper))
         if not any(isinstance(action, GripAction) and action.touched for action in closed.actions):
             cause = f"at {closing:g} {gripper.unit}, the fingers would not close on '{step.name}'"
             raise StepFailure(Status.GOAL_INVALID, cause, Dependency.TOOL)
         attached = attach_candidate(number, closed.after, step)
-        return Candidate(closed.actions + attached.actions, attached.after)
+        released = grip_candidate(number, attached.after, release) if release else Candidate([], attached.after)
+        return Candidate(closed.actions + attached.actions + released.actions, released.after)
 
     @cache
     def search_with(opening: float, closing: float | None, force: float | None) -> _PoseSearch:
@@ -111,7 +120,8 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
 
     for choice in _by_quality(step, len(step.grasps)):
         grasp = step.grasps[choice]
-        options = _options(step, choice, inwards=grasp[:3, 2], outwards=context.task.settings.up)
+        outwards = -grasp[:3, 2] if is_handover else context.task.settings.up
+        options = _options(step, choice, inwards=grasp[:3, 2], outwards=outwards)
         try:
             opened = opened_to(options.opening)
         except NoPlan as error:
@@ -135,7 +145,7 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     own = frozenset({Choice(number, is_of_joints=False)})
 
     def let_go(opening: float, state: TaskState) -> Candidate:
-        opened = grip_candidate(number, state, Grip(opening))
+        opened = grip_candidate(number, state, Grip(opening, gripper=gripper_at(state.problem.robot, item.link)))
         detached = detach_candidate(number, opened.after, Detach(step.name))
         after = detached.after.with_scene(detached.after.problem.scene, step.name, own)  # however it was grasped
         return Candidate(opened.actions + detached.actions, after)
@@ -212,13 +222,18 @@ class _PoseSearch:
         self._loose = ignore_objects(self._asked, released)
         state = context.state
         also = context.goal_dependencies(self._asked).union(*map(state.dependencies_of, released))
+        self._staying = np.full(len(state.q), np.nan)  # the joints of an arm that hands the object over
+        if isinstance(step, Pick) and (giver := holder_of(state.problem.scene, step.name)):
+            is_givers = np.isin(state.problem.robot.joint_names, list(state.chain_of(giver)))
+            self._staying[is_givers] = state.q[is_givers]
+            also |= state.dependencies_of_pose(giver) | state.dependencies_of(step.name)
         self._goal = state.chosen_by(context.number, state.chain_of(link), posed_link=link, also=also)
 
     def candidates(self, choice: int, pose: Floats, options: PoseOptions) -> Iterator[Candidate | DeadEnd]:
         """The ways with the link at a pose (4, 4), and with the approach and the retreat of its `options`."""
         context = self._context
         subject = f"{self._key}[{choice}]: "
-        target = Goal(np.full(len(context.state.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
+        target = Goal(self._staying, LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
         try:
             for q in moves.solutions(self._loose.towards(target), context.budget, self._max_solutions):
                 try:

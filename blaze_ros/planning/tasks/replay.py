@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.robot.gripper_choice import gripper_at
 from blaze_ros.model.tool_frames import ToolFrame
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
@@ -16,8 +17,8 @@ from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.solution_check import NEAR, check_safety, unfinished
 from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction, TaskAction, WaitAction
-from blaze_ros.planning.tasks.attachments import allow_resting, obstacle_named, resting_at
-from blaze_ros.planning.tasks.gripping import plan_grip
+from blaze_ros.planning.tasks.attachments import allow_resting, attached_named, resting_at
+from blaze_ros.planning.tasks.gripping import plan_grip, release_in_handover
 from blaze_ros.planning.tasks.step_goals import missed_goal, missed_pose
 from blaze_ros.planning.tasks.steps import ArmStep, Attachment, Detach, Grip, Pick, PickOrPlace, Place, Step, Task, Wait
 from blaze_ros.planning.tasks.timeline import after_action
@@ -81,16 +82,22 @@ class _Walk:
         """Take the actions of the step at an index. Raises BlazeError or NoPlan for the first that is wrong."""
         begin = self._now
         if isinstance(step, Pick):
-            self._grip(number, Grip(step.opening))
+            self._grip(number, Grip(step.opening, gripper=step.gripper))
         if isinstance(step, ArmStep):
             self._move(number, step, begin)
         if isinstance(step, Pick):
-            assert begin.robot.gripper
-            self._grip(number, Grip(begin.robot.gripper.closed, around=step.name, force=step.force))
-        elif isinstance(step, Grip | Place):
-            self._grip(number, step if isinstance(step, Grip) else Grip(step.opening))
+            gripper = step.gripper or begin.robot.gripper
+            assert gripper
+            self._grip(number, Grip(gripper.closed, around=step.name, force=step.force, gripper=gripper))
+        elif isinstance(step, Place):
+            holder = attached_named(begin.scene, step.name).link
+            self._grip(number, Grip(step.opening, gripper=gripper_at(begin.robot, holder)))
+        elif isinstance(step, Grip):
+            self._grip(number, step)
         if isinstance(step, Attachment | Detach | Place | Wait):
             self._act(number, step)
+        if isinstance(step, Pick) and (release := release_in_handover(begin, step.name)):
+            self._grip(number, release)
         if isinstance(step, PickOrPlace):
             if cause := missed_pose(step, self._now):
                 raise _WrongActionError(cause)
@@ -144,11 +151,12 @@ class _Walk:
     def _grip(self, number: int, step: Grip) -> None:
         """A grip that would hardly move the fingers may be left out."""
         stored = next(self._upcoming(number, "grip"), None)
-        gripper = self._now.robot.gripper
+        gripper = step.gripper or self._now.robot.gripper
         assert gripper
         tolerance = SAME_GRIP * gripper.resolution
         is_needless = abs(step.position - self._now.robot.position_of(gripper)) <= tolerance
-        if is_needless and (stored is None or abs(stored.values["position"] - step.position) > tolerance):
+        is_stored = stored and stored.values["joint"] == gripper.joint
+        if is_needless and not (stored and is_stored and abs(stored.values["position"] - step.position) <= tolerance):
             return
         due: GripAction = plan_grip(self._now, number, step)
         is_near = stored and abs(stored.values["position"] - due.position) <= tolerance
@@ -168,7 +176,7 @@ class _Walk:
         if isinstance(step, Wait):
             due, values = WaitAction((number,), q, step.seconds), {"seconds": step.seconds}
         elif isinstance(step, Attachment):
-            due = AttachAction((number,), q, step, obstacle_named(self._now.scene, step.name).solids)
+            due = AttachAction.in_scene(self._now.scene, number, q, step)
             values = {"name": step.name, "link": step.link, "mass": step.mass}
         else:
             due, values = DetachAction((number,), q, step.name), {"name": step.name}

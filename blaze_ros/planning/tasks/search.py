@@ -220,7 +220,7 @@ def _link_of(step: Step, problem: Problem) -> str | None:
     if isinstance(step, Line | Arc | PathToGoal):
         return path_link(step, problem)
     if isinstance(step, Grip | Pick):
-        gripper = (step.gripper if isinstance(step, Grip) else None) or problem.robot.gripper
+        gripper = step.gripper or problem.robot.gripper
         assert gripper
         return problem.robot.urdf.children()[gripper.joint]
     return None

@@ -142,6 +142,7 @@ class Attachment:
     Attributes:
         mass: Its mass [kg], as a number or an interval. NaN means that it is yet to be looked up.
         is_mass_stated: False if nobody knows the mass, which is then taken as 0.
+        gripper: The gripper that takes it, if that is not the robot's main one.
         scene_mass: The mass that the scene had for it when the task was checked [kg], if any.
     """
 
@@ -152,6 +153,7 @@ class Attachment:
     mass: Mass = math.nan
     is_mass_stated: bool = True
     scene_mass: Mass | None = None
+    gripper: Gripper | None = None
 
     @property
     def has_mass(self) -> bool:
@@ -161,7 +163,7 @@ class Attachment:
 
 @dataclass(frozen=True, eq=False)
 class Attach(Attachment):
-    """A task's step that attaches an object to a link of the robot, where the object stands."""
+    """A task's step that attaches an object to a link of the robot, where the object stands or another arm has it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +220,7 @@ class Pick(PickOrPlace, Attachment):
     """A step that picks an object up by one of some `grasps`, which are poses (4, 4) of `link` in the base frame.
 
     With no grasps, they are generated from the object's boxes and cylinders. It is held with a `force` [N], by
-    default the gripper's full force.
+    default the gripper's full force. If another gripper holds the object, that one lets go after the grasp.
     """
 
     grasps: tuple[Floats, ...] = ()

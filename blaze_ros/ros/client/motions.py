@@ -15,6 +15,7 @@ from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.received_description import read_description
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
@@ -76,12 +77,9 @@ class MotionClient:
             request.planner_id = "LIN"
         return self.send(request, plan_only=plan_only)
 
-    def grip(self, position: float) -> MoveResult:
-        """Move the fingers to a position [rad or m], if their way is clear."""
-        robot = self.robot
-        assert robot.gripper
-        group = self._group_with({robot.gripper.joint})
-        return self.send(_request(group, joint_goal([robot.gripper.joint], [position])))
+    def grip(self, gripper: Gripper, position: float) -> MoveResult:
+        """Move a gripper's fingers to a position [rad or m], if their way is clear."""
+        return self.send(_request(self._group_with({gripper.joint}), joint_goal([gripper.joint], [position])))
 
     def execute(self, trajectory: Trajectory) -> str:
         """Have the planner certify a trajectory in its present scene and execute it. Returns the planner's message."""

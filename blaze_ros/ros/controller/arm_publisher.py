@@ -57,7 +57,7 @@ class ArmPublisher:
         self._urdf = parameters.robot.urdf
         self._names = list(self._urdf.joint_names)
         self._oldest = parameters.setup.thresholds.state_age
-        self._gripper = parameters.robot.gripper
+        self._finger_joints = [gripper.joint for gripper in parameters.robot.grippers]
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._tracking = node.create_publisher(JointTrajectoryControllerState, "~/controller_state", 10)
         owns_time = parameters.keys.arm in SIMULATED and node.get_parameter("use_sim_time").value
@@ -101,9 +101,13 @@ class ArmPublisher:
         if self._tf and time.monotonic() - self._last_tf >= TF_PERIOD:
             self._last_tf = time.monotonic()
             transforms = self._links.moving(state.position, header.stamp)
-            if math.isfinite(state.gripper):
-                transforms += self._links.fingers(state.gripper, header.stamp)
+            transforms += self._links.fingers(self._fingers(status), header.stamp)
             self._tf.publish(TFMessage(transforms=transforms))
+
+    def _fingers(self, status: LoopStatus) -> dict[str, float]:
+        """The position of each gripper that is reported, by its driven joint."""
+        reported = zip(self._finger_joints, status.state.grippers, strict=False)
+        return {joint: float(position) for joint, position in reported if math.isfinite(position)}
 
     def _joint_state(self, status: LoopStatus, header: Header) -> JointState:
         state = status.state
@@ -111,9 +115,9 @@ class ArmPublisher:
         positions = state.position.tolist()
         velocities = state.velocity.tolist()
         efforts = state.torque.tolist()
-        if self._gripper and math.isfinite(state.gripper):
-            names = [*names, self._gripper.joint]
-            positions.append(float(state.gripper))
+        for joint, position in self._fingers(status).items():
+            names = [*names, joint]
+            positions.append(position)
             velocities.append(0.0)
             efforts.append(0.0)
         return JointState(header=header, name=names, position=positions, velocity=velocities, effort=efforts)

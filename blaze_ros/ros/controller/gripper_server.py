@@ -10,6 +10,7 @@ from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.fingers import JammedError
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.ros.controller.finger_checks import SERVICE, PlannerFingerCheck
 from blaze_ros.ros.convert.gripper_messages import FULL_EFFORT, TRAITS_TOPIC, GripperAction
@@ -29,24 +30,23 @@ def force_of(max_effort: float) -> float:
 
 
 class GripperServer:
-    """The server of the gripper's action. While a planner runs, it checks each goal against the scene."""
+    """The server of one gripper's action. While a planner runs, it checks each goal against the scene."""
 
-    def __init__(self, executor: NodeExecutor, fingers: GripperController, parameters: ControllerParameters) -> None:
+    def __init__(
+        self, executor: NodeExecutor, gripper: Gripper, fingers: GripperController, parameters: ControllerParameters
+    ) -> None:
         keys = parameters.keys
-        assert parameters.robot.gripper
         self._executor = executor
         self._fingers = fingers
         self._keys = keys
         self._takes_force = keys.arm == "kortex" and not parameters.follows_waypoints
-        self._messages = GripperAction(
-            parameters.robot.gripper.joint, keys.gripper_action_type == "ParallelGripperCommand"
-        )
+        self._messages = GripperAction(gripper.joint, keys.gripper_action_type == "ParallelGripperCommand")
         self._planner = executor.node.create_client(GetMotionPlan, SERVICE)
         self._traits = executor.node.create_publisher(String, f"~/{TRAITS_TOPIC}", LATCHED)
         self._traits.publish(String(data=json.dumps(traits_of(parameters)._asdict())))
         executor.serve_action(
             self._messages.kind,
-            keys.gripper_action(parameters.robot),
+            keys.gripper_action(parameters.robot, gripper),
             check=self._on_goal,
             begin=self._begin,
             execute=self._serve,

@@ -81,8 +81,8 @@ class ControllerNode:
         self._relay = StopRelay(executor, PLANNER)
         self._relay.serve(controller.halt, lambda: controller.dispatcher.is_current)
         self._server = TrajectoryServer(executor, controller, self._halt_with_planner)
-        if controller.gripper:
-            GripperServer(executor, controller.gripper, parameters)
+        for gripper in robot.grippers:
+            GripperServer(executor, gripper, controller.grippers[gripper.joint], parameters)
         self._stop_socket = StopSocket(CONTROLLER, node.get_namespace(), controller.halt)
         executor.on_tick.append(self._stop_socket.poll)
         limit_pauses()

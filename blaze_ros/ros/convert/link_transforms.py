@@ -1,5 +1,6 @@
 """The robot's links as transforms for /tf."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 
 import pinocchio as pin
@@ -22,20 +23,21 @@ class LinkTransforms:
         self._data = robot.urdf.model.createData()
         links = robot.urdf.links
         self._edges = [(name, link, links[link.parent]) for name, link in links.items() if link.parent]
-        self._finger_poses = lru_cache(maxsize=1)(robot.gripper.finger_poses if robot.gripper else lambda _: {})
+        self._finger_poses = {one.joint: lru_cache(maxsize=1)(one.finger_poses) for one in robot.grippers}
 
     def fixed(self, stamp: Time) -> list[TransformStamped]:
         """The transforms of the robot's fixed joints, with a `stamp`."""
-        fingers = self._finger_poses(0.0)
+        fingers = {link for poses_at in self._finger_poses.values() for link in poses_at(0.0)}
         return [
             self._message(name, invert(parent.pose) @ link.pose, stamp)
             for name, link, parent in self._edges
             if link.joint == parent.joint and name not in fingers
         ]
 
-    def fingers(self, position: float, stamp: Time) -> list[TransformStamped]:
-        """The transforms of the gripper's joints, with its driven one at a position [rad]."""
-        return [self._message(name, pose, stamp) for name, pose in self._finger_poses(position).items()]
+    def fingers(self, positions: Mapping[str, float], stamp: Time) -> list[TransformStamped]:
+        """The transforms of some grippers' joints, given their `positions` [rad or m] by driven joint."""
+        poses = (self._finger_poses[joint](position) for joint, position in positions.items())
+        return [self._message(name, pose, stamp) for own in poses for name, pose in own.items()]
 
     def moving(self, q: Floats, stamp: Time) -> list[TransformStamped]:
         """The transforms of the arm's joints, at a configuration (n,)."""

@@ -140,6 +140,6 @@ class Display:
         stamp = self._executor.node.get_clock().now().to_msg()
         transforms = [transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)]
         transforms += links.fixed(stamp) + links.moving(self._previewed(), stamp)
-        if gripper := robot.gripper:
-            transforms += links.fingers(self._views.joints.linkages.get(gripper.joint, gripper.open), stamp)
+        measured = self._views.joints.linkages
+        transforms += links.fingers({one.joint: measured.get(one.joint, one.open) for one in robot.grippers}, stamp)
         self._transforms.publish(TFMessage(transforms=transforms))

@@ -45,12 +45,7 @@ class GripperClient:
 
     async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
         """Wait until a gripper can take goals. Raises Refusal if nothing drives it."""
-        name = self._parameters().gripper_action
-        own = self._parameters().robot.gripper
-        if own and own.joint != gripper.joint:
-            raise Refusal(
-                Reason.CONTROL_FAILED, f"{name} moves {own.joint}, and nothing is known to move {gripper.joint}"
-            )
+        name = self._action_of(gripper)
         is_served = await self._executor.until(
             lambda: (self._is_served(name, gripper) and (self._traits or not self._has_own_gripper)) or cancel.is_set(),
             RESPONSE_TIMEOUT,
@@ -61,7 +56,7 @@ class GripperClient:
 
     async def move_gripper(self, gripper: Gripper, command: FingerCommand, cancel: Cancellation) -> bool:
         """Carry out a command for the fingers, and return whether they stalled. Raises Refusal."""
-        client, is_parallel = self._grippers[self._parameters().gripper_action]
+        client, is_parallel = self._grippers[self._action_of(gripper)]
         cancel.check()
         goal = GripperAction(gripper.joint, is_parallel).goal(command.position, self._effort(gripper, command.force))
         handle = await self._accepted(client.send_goal_async(goal))
@@ -78,6 +73,10 @@ class GripperClient:
             cause = ", since the fingers have jammed or met something" if has_stalled else "; its log says why"
             raise Refusal(Reason.CONTROL_FAILED, f"the gripper's controller ended the goal early{cause}")
         return has_stalled
+
+    def _action_of(self, gripper: Gripper) -> str:
+        parameters = self._parameters()
+        return parameters.keys.gripper_action(parameters.robot, gripper)
 
     def _on_traits(self, message: String) -> None:
         self._traits = GripperTraits(**json.loads(message.data))

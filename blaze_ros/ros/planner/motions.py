@@ -127,7 +127,9 @@ class Motions:
         parameters = self._manager.parameters
         controller = parameters.keys.controller
         request.on_stage(GoalStage.MONITOR)
-        if others := set(goal.controller_names) - {controller, parameters.gripper_action.rpartition("/")[0]}:
+        actions = [parameters.keys.gripper_action(parameters.robot, gripper) for gripper in parameters.robot.grippers]
+        of_grippers = (action.rpartition("/")[0] for action in (parameters.gripper_action, *actions))
+        if others := set(goal.controller_names) - {controller, *of_grippers}:
             raise Refusal(Reason.CONTROL_FAILED, f"unknown controller '{min(others)}'; the only one is '{controller}'")
         if goal.trajectory.multi_dof_joint_trajectory.points:
             raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
@@ -186,10 +188,12 @@ class Motions:
 
         A point before it is where the built-in arm's fingers meet an object.
         """
-        gripper = self._scene.robot.gripper
+        robot = self._scene.robot
+        named = {entry.joint_name for goal in asked.goal_constraints for entry in goal.joint_constraints}
+        gripper = next((gripper for gripper in robot.grippers if gripper.joint in named), robot.gripper)
         if gripper is None:
             raise Refusal(Reason.INVALID_GROUP_NAME, "the planner's robot has no gripper; set robot once, under /**")
-        command = await self._manager.safe_finger_command(request, finger_goal(gripper, asked))
+        command = await self._manager.safe_finger_command(request, gripper, finger_goal(gripper, asked))
         positions = (command.contact, command.position) if command else ()
         points = [JointTrajectoryPoint(positions=[position]) for position in positions if position is not None]
         response.trajectory.joint_trajectory = JointTrajectory(joint_names=[gripper.joint], points=points)

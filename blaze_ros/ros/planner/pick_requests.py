@@ -11,12 +11,15 @@ from moveit_msgs.msg import MotionPlanRequest
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.sizes import MAX_GRASPS, check_count
 from blaze_ros.model.poses import invert
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper_choice import chosen_gripper, grippers_by_name, needs_choice
+from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.tasks import steps
-from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named
+from blaze_ros.planning.tasks.attachments import are_on_different_arms, attached_named, obstacle_named
 from blaze_ros.ros.planner.grasp_messages import GraspReader
 from blaze_ros.ros.planner.requests import RequestState, allowed_time, group_of, motion_request
 
@@ -36,11 +39,11 @@ class PickRequests:
         self._parameters = parameters
         self._goal = goal
         self._state = state.resting()
-        self._gripper = robot.gripper
         group = group_of(robot, goal.group_name) if goal.group_name else robot.arm
         self._group = robot.arm.name if robot.gripper_of(group) else group.name  # a place may name its end effector
-        self.link = _parent_link(robot, getattr(goal, "end_effector", ""))
-        self._reader = GraspReader(robot.gripper, self.link, robot.urdf.base_link, state.frames, is_per_cent)
+        self._gripper = _gripper_for(goal, state, group)
+        self.link = _parent_link(robot, self._gripper, getattr(goal, "end_effector", ""))
+        self._reader = GraspReader(self._gripper, self.link, robot.urdf.base_link, state.frames, is_per_cent)
 
     def pick(self) -> steps.Task:
         """The task of a Pickup goal. With no grasps, they are generated."""
@@ -51,9 +54,12 @@ class PickRequests:
             raise Refusal(
                 Reason.UNSUPPORTED, "minimize_object_distance is not supported: a grasp is taken as it is given"
             )
-        if scene.held:
-            raise Refusal(Reason.INVALID_OBJECT_NAME, f"the robot still holds '{next(iter(scene.held))}'")
-        obstacle_named(scene.scene(), name)
+        for other, held in scene.held.items():
+            if not are_on_different_arms(self._state.robot.urdf, held.link, self.link):
+                raise Refusal(Reason.INVALID_OBJECT_NAME, f"the robot still holds '{other}'")
+        handed = scene.held[name].attached if name in scene.held else None
+        if handed is None:
+            obstacle_named(scene.scene(), name)
         self._check_contacts(name, goal.allowed_touch_objects)
         check_count(len(goal.possible_grasps), MAX_GRASPS, "grasps")
         poses, options = [], []
@@ -63,6 +69,8 @@ class PickRequests:
                 poses.append(self._reader.pose(grasp.grasp_pose, "grasp_pose"))
                 options.append(self._reader.grasp_options(grasp, poses[-1]))
         mass = scene.masses.get(name, (self._parameters.keys.object_masses or {}).get(name))
+        if handed and not handed.is_mass_unknown:
+            mass = handed.known_mass
         step = steps.Pick(
             name,
             link=self.link,
@@ -73,6 +81,7 @@ class PickRequests:
             opening=self._gripper.open,
             grasps=tuple(poses),
             options=tuple(options),
+            gripper=self._gripper,
         )
         return self._task(step)
 
@@ -133,12 +142,27 @@ class PickRequests:
             raise Refusal(Reason.UNSUPPORTED, f"allowed_touch_objects has '{min(others)}', but {cause}")
 
 
-def _parent_link(robot: Robot, name: str) -> str:
-    """The parent link of the SRDF's end effector of a name, by default that of the robot's gripper."""
+def _gripper_for(goal: Pickup.Goal | Place.Goal, state: RequestState, group: Group) -> Gripper:
+    """The gripper that holds a Place goal's object, or that a Pickup goal names by its end effector or its group."""
+    robot = state.robot
+    if not needs_choice(robot):
+        return chosen_gripper(robot)
+    with refused_as(Reason.INVALID_GROUP_NAME):
+        if isinstance(goal, Place.Goal):
+            held = state.state.held
+            item = attached_named(state.state.scene(), goal.attached_object_name or next(iter(held), ""))
+            return chosen_gripper(robot, link=item.link)
+        if not goal.end_effector and group is robot.arm:
+            raise BlazeError(f"name one gripper as end_effector or group_name: {', '.join(grippers_by_name(robot))}")
+        return chosen_gripper(robot, goal.end_effector or group.name)
+
+
+def _parent_link(robot: Robot, gripper: Gripper, name: str) -> str:
+    """The parent link of the SRDF's end effector of a name, by default that of a gripper."""
     links: dict[str, str] = {}
     for effector in ET.fromstring(robot.srdf.text).findall("end_effector"):
         group = robot.srdf.groups.get(effector.get("group", ""))
-        if group and robot.gripper and robot.gripper.joint in group.joints:
+        if group and gripper.joint in group.joints:
             links |= dict.fromkeys((effector.get("name", ""), group.name), effector.attrib["parent_link"])
     if name and name not in links:
         raise Refusal(Reason.INVALID_GROUP_NAME, f"end_effector: '{name}' is not the gripper; {suggest(name, links)}")

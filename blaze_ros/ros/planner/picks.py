@@ -54,7 +54,8 @@ class Picks:
         manager = self._manager
         options = goal.planning_options
         diff = await self._motions.diff_of(options, request, [])
-        if not options.plan_only and (gripper := self._views.scene.robot.gripper):
+        robot = self._views.scene.robot
+        for gripper in () if options.plan_only else robot.grippers if robot.arms else robot.grippers[:1]:
             await manager.controller.connect_gripper(gripper, request)
         is_per_cent = manager.controller.gripper_traits is not None
         show = partial(self._show, goal, answer)
@@ -96,7 +97,9 @@ class Picks:
             answer.place_location = goal.place_locations[choice]
             return
         if not goal.planning_options.plan_only:
-            self._openings = {step.name: step.options[choice].opening if step.options else step.opening}
+            held = {item.name for item in task.scene.attached}  # by another hand
+            kept = {name: opening for name, opening in self._openings.items() if name in held}
+            self._openings = kept | {step.name: step.options[choice].opening if step.options else step.opening}
         if goal.possible_grasps:
             answer.grasp = goal.possible_grasps[choice]
         else:
@@ -108,7 +111,7 @@ class Picks:
         handled = next(number for number, one in enumerate(actions) if not isinstance(one, MoveAction | GripAction))
         for number, action in enumerate(actions):
             if isinstance(action, GripAction):
-                name = "grasp" if number == handled - 1 else "pre_grasp"
+                name = "grasp" if number >= handled - 1 else "pre_grasp"
                 trajectory = of_joints(action.trajectory, [action.gripper.joint])
             elif isinstance(action, MoveAction):
                 name = "retreat" if number > handled else "plan" if action.is_free else "approach"
@@ -121,7 +124,7 @@ class Picks:
 
 def _describe_generated(answer: Pickup.Result, task: Problem, step: steps.Pick, result: TaskResult) -> None:
     """Fill in the pose and the postures of a grasp that the planner has generated."""
-    gripper = task.robot.gripper
+    gripper = step.gripper or task.robot.gripper
     assert gripper
     q = next(action.q for action in result.actions if isinstance(action, AttachAction))
     grasp = answer.grasp
