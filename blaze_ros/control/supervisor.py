@@ -347,8 +347,11 @@ class Supervisor:
         if command is None or (command.start is not None and state.time < command.start):
             return
         progress = 0.0 if command.start is None else state.time - command.start
+        is_following = self.mode is SupervisorMode.FOLLOWING
+        if is_following and command.shared_from is not None:  # a slowed arm is behind the clock
+            progress = self.source.progress - command.shared_from
         motion = self._motion(command.path, progress)
-        if self.mode is SupervisorMode.FOLLOWING and isinstance(self.source, PathFollower):
+        if is_following and isinstance(self.source, PathFollower):
             motion.take_pace_of(self.source)
         if not self._can_join(motion.reference, state):
             self.commands.drop_waiting(EndReason.REFUSED, Fault(ControlFault.NOT_AT_START))

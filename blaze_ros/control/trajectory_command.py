@@ -47,6 +47,7 @@ class TrajectoryCommand:
         start: Its time 0 on the arm's clock [s], or None for now.
         lease: How long it may run [s] unless that is renewed, or None if it needs no lease.
         impedance: What a soft arm follows in place of the trajectory, which is then its way to rest.
+        shared_from: The time on the running trajectory [s] from which this one repeats it, if it does.
     """
 
     number: int
@@ -55,6 +56,7 @@ class TrajectoryCommand:
     start: float | None = None
     lease: float | None = None
     impedance: ImpedanceStep | None = None
+    shared_from: float | None = None
     path: ReferencePath = field(init=False)
 
     def __post_init__(self) -> None:

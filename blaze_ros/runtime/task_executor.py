@@ -124,6 +124,7 @@ class TaskExecutor:
         request = self._request
         await self._manager.wait_for_rest(request)
         began = clock.now()
+        is_first = True
         while True:
             version = self._scene.newest.version
             try:
@@ -132,6 +133,9 @@ class TaskExecutor:
                 if not (self._replanning.replans and refusal.reason in COVERED):
                     raise
                 left = began + self._patience - clock.now()
+                was_outdated, is_first = is_first and self._scene.newest.version > version, False
+                if was_outdated and left <= 0:  # all its time has gone on a scene that is no more
+                    continue
                 due = clock.now() + min(self._replanning.delay, left)
                 has_changed = partial(self._has_changed, version, not_before=due)
                 if left <= 0 or not await request.until(has_changed, left):

@@ -78,6 +78,40 @@ def test_a_slower_goal_is_replaced_while_the_arm_still_slows_for_it():
         assert_smooth(arm, set_points())
 
 
+def test_a_replacement_keeps_clear_of_an_obstacle_that_will_cross_its_way():
+    def closest_approach(is_known):
+        with recorded_arm() as (arm, _, set_points):
+            began = arm.state.time
+            velocity = np.array([0, 0, -0.5])
+            start = tool_position(changed(A, joint_1=-1.3)) - 1.6 * velocity
+            if is_known:
+                arm.scene.add("ball", start, sphere=0.05, velocity=velocity)
+            arm.move(FAR, wait=False)
+            arm.sleep(0.1)
+            arm.move(changed(A, joint_1=-2.2), replace=True)
+            followed = set_points()
+        tools = np.array([tool_position(q) for q in followed.q[::3]])
+        return np.linalg.norm(tools - start - np.outer(followed.times[::3] - began, velocity), axis=1).min()
+
+    assert closest_approach(is_known=False) < 0.05
+    assert closest_approach(is_known=True) > 0.08
+
+
+def test_goals_take_over_an_arm_that_is_slowed_for_a_person():
+    def track():
+        while True:
+            arm.scene.add("person", (1.6, 0, 0.5), sphere=0.1, max_speed=1.6)
+            clock.sleep(0.03)
+
+    goals = joint_goals(np.random.default_rng(0), 6)
+    with recorded_arm() as (arm, clock, set_points):
+        clock.spawn(track)
+        arm.sleep(0.05)
+        follow(arm, goals)
+        assert arm.state.joints == pytest.approx(goals[-1], abs=2e-3)
+        assert set_points().stops == 1
+
+
 def test_a_replacement_drops_the_queue_and_tells_a_thread_that_waits():
     errors = []
 

@@ -82,8 +82,11 @@ class Admission:
             raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
         running = last if last and last.number == status.followed else None
         contract = request.contract
+        shared_from = None
         if branch := self._branch(request, status, last=last, now=now):
-            trajectory, begins = branch
+            trajectory, shared_from = branch
+            # Its stamp is only as good as its sender's guess of when the running trajectory began.
+            begins: float | None = status.state.time - status.progress + shared_from
         elif contract:
             trajectory = self._from_rest(request, contract, status)
             begins = None
@@ -95,7 +98,7 @@ class Admission:
             begins = status.state.time + ahead if running else None
         tolerances = replace(request.tolerances, certified=contract.bound if contract else None)
         lease = contract.seconds if contract else None
-        return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
+        return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease, shared_from=shared_from)
 
     def within_limits(self, points: TrajectoryPoints) -> Trajectory:
         """The jogging servo's `points` as a trajectory. Raises BlazeError unless within limits and ending at rest."""
@@ -110,7 +113,7 @@ class Admission:
     def _branch(
         self, request: TrajectoryRequest, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:
-        """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
+        """A trajectory that begins with points of the running one, and the time of its first point on that [s]."""
         if not (last and request.stamp and (request.contract or request.stamp < now)):
             return None
         shared = shared_span(self._plant.urdf, last.trajectory, request.points)
@@ -126,8 +129,7 @@ class Admission:
             raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
         points = with_stop(request.points, self._acceleration) if request.streamed else request.points
         trajectory = self._checked(trajectory_from(self._plant, last.path.at(shared.first), points))
-        # Its stamp is only as good as its sender's guess of when the running trajectory began.
-        return trajectory, status.state.time - status.progress + shared.first
+        return trajectory, shared.first
 
     def _from_rest(self, request: TrajectoryRequest, contract: ExecutionContract, status: LoopStatus) -> Trajectory:
         """The certified trajectory without a lead-in, since no lead-in has been checked against the scene."""

@@ -24,7 +24,8 @@ from blaze_ros.execution.monitor.context import (
     waited_in_vain,
 )
 from blaze_ros.execution.monitor.motion_checker import MotionChecker
-from blaze_ros.execution.monitor.moving import MotionClock, Moving
+from blaze_ros.execution.monitor.motion_clock import MotionClock
+from blaze_ros.execution.monitor.moving import Moving
 from blaze_ros.execution.monitor.stopping import Arriving
 from blaze_ros.execution.motion_sources import START_LEAD, Blocked
 from blaze_ros.model.angles import joint_difference
