@@ -81,7 +81,7 @@ class ContactDetector:
         self._observer: MomentumObserver | None = None
         self._time = -math.inf
         self._muted_until = -math.inf
-        self._fingers = math.nan
+        self._fingers: tuple[float, ...] = ()
         self._gripping_until = -math.inf
         self._zero = np.zeros(len(self._names))
         self._uncertainty = np.zeros(len(self._names))
@@ -162,9 +162,9 @@ class ContactDetector:
         return self._felt() > TOUCHED * self._allowed()
 
     def _watch_fingers(self, state: ArmState) -> None:
-        has_moved = abs(state.gripper - self._fingers) > FINGER_MOTION
-        if has_moved or math.isnan(self._fingers):
-            self._fingers = state.gripper
+        has_moved = any(abs(a - b) > FINGER_MOTION for a, b in zip(state.grippers, self._fingers, strict=False))
+        if has_moved or not (self._fingers and math.isfinite(sum(self._fingers))):
+            self._fingers = state.grippers
         if has_moved and np.abs(state.velocity).max() < GRIPPING_SPEED:
             self._gripping_until = state.time + OBSERVER_SETTLING
 

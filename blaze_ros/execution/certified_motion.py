@@ -96,17 +96,26 @@ class CertifiedMotion(NamedTuple):
     separation: Separation | None = None
 
 
+class BrakingStart(NamedTuple):
+    """The `time` [s] at which a motion with a `start` [s] began to brake, and the `scene` that was predicted then."""
+
+    time: float
+    start: float
+    scene: Scene
+
+
 class UncheckedSegment(NamedTuple):
     """The part of a trajectory that the arm may have travelled before it was checked against the newest scene.
 
     It runs from the point `first` to the time `latest` [s]. `stopped_at` (n,) are the joint positions at which the
-    motion ended; the arm may have been moved since.
+    motion ended; the arm may have been moved since. `braking` is there if obstacles with a known motion were about.
     """
 
     certified: CertifiedMotion
     first: int
     latest: float
     stopped_at: Floats | None = None
+    braking: BrakingStart | None = None
 
     def passed(self, urdf: Urdf, q: Floats) -> float:
         """The time on the trajectory [s] that an arm at the joint positions q (n,) has just passed in this part."""
@@ -117,7 +126,8 @@ class UncheckedSegment(NamedTuple):
         """What is left of this part from where the motion ended."""
         if self.stopped_at is None:
             return self
-        return self._replace(first=self.certified.sampled.point_before(self.passed(urdf, self.stopped_at)))
+        first = self.certified.sampled.point_before(self.passed(urdf, self.stopped_at))
+        return self._replace(first=first, braking=None)
 
 
 class PathProgress:

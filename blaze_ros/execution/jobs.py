@@ -19,6 +19,7 @@ from blaze_ros.execution.certified_motion import (
     SceneSnapshot,
     UncheckedSegment,
 )
+from blaze_ros.execution.late_contact import met_while_braking
 from blaze_ros.execution.monitor.actions import CheckJob, Job, PlanJob, ResumeJob, SpliceJob
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import CheckResult
@@ -36,6 +37,7 @@ from blaze_ros.execution.separation import Separation
 from blaze_ros.execution.slowing import slowing_for
 from blaze_ros.execution.splice import splice_point_for
 from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
@@ -90,6 +92,7 @@ def _check_untouched(job: PlanJob | ResumeJob, travelled: Sequence[UncheckedSegm
     """Raise Refusal if the arm has already met an obstacle, which going on must not turn into a success."""
     for segment in travelled:
         problem = job.goal.source.problem(job.goal.source.snapshot(), at_rest(job.q))
+        _check_not_met(problem, segment, job.q)
         touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
         sampled = segment.certified.sampled
         seen_at = [job.q] if segment.stopped_at is None else [job.q, segment.stopped_at]
@@ -103,6 +106,11 @@ def _check_untouched(job: PlanJob | ResumeJob, travelled: Sequence[UncheckedSegm
         fault = _new_fault(seen, segment.certified, first=segment.first, last=last, cancel=cancel)
         if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
+
+
+def _check_not_met(problem: Problem, segment: UncheckedSegment, q: Floats) -> None:
+    if fault := met_while_braking(problem, segment, q if segment.stopped_at is None else segment.stopped_at):
+        raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
 
 
 def _check(job: CheckJob, cancel: threading.Event, now: Callable[[], float]) -> CheckResult:
@@ -146,6 +154,7 @@ def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
     sampled = job.travelled.certified.sampled
     snapshot = _snapshot_after_change(job)
     problem = job.goal.source.problem(snapshot, at_rest(job.q))
+    _check_not_met(problem, job.travelled, job.q)
     if fault := _new_fault(problem, job.travelled.certified, first=job.travelled.first, last=None, cancel=cancel):
         _check_untouched(job, [job.travelled], cancel)
         raise Blocked(Reason.SCENE_CHANGED, str(invalidated(fault.cause)))

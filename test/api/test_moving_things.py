@@ -56,18 +56,37 @@ def test_a_plan_that_starts_late_is_checked_again_and_waits(arm):
     assert gap_while_running(arm, mover, began, 6.0) > 0.01
 
 
-def test_what_is_announced_on_the_way_stops_a_move_or_is_replanned_for(arm):
-    arm.move(B, wait=False)
-    arm.sleep(0.1)
-    falling(0.7).add_to(arm.scene)
-    with pytest.raises(BlazeError, match="the moving ball"):
-        arm.wait()
-    arm.scene.remove("ball")
-    arm.move(A)
-    arm.move(B, replan=True, wait=False)
+@pytest.mark.parametrize("replan", [False, True])
+def test_what_is_announced_on_the_way_is_let_pass(arm, replan):
+    arm.move(B, replan=replan, wait=False)
     arm.sleep(0.1)
     falling(0.7).add_to(arm.scene)
     assert gap_while_running(arm, falling(0.7), arm.state.time) > 0.01
+
+
+@pytest.mark.parametrize("replan", [False, True])
+def test_what_flies_through_the_braking_arm_is_no_success(arm, replan):
+    arm.move(B, replan=replan, wait=False)
+    arm.sleep(0.7)
+    ahead = arm.planner.fk(arm.state.joints + 0.08 * arm.state.velocities)[:3, 3]
+    arm.scene.add("ball", ahead + np.array([0.64, 0, 0]), sphere=0.05, velocity=(-8, 0, 0))
+    with pytest.raises(BlazeError, match="too late for the arm to stop"):
+        arm.wait()
+
+
+def test_a_noisy_tracker_does_not_end_a_move(arm):
+    rng = np.random.default_rng(0)
+    mover = falling(0.8)
+    began = arm.state.time
+    for step in range(100):
+        seen = mover.at(arm.state.time - began) + rng.normal(0, 0.005, 3)
+        arm.scene.add("ball", seen, sphere=0.06, velocity=SPEED + rng.normal(0, 0.03, 3), deviation=0.02)
+        if step == 0:
+            arm.move(B, wait=False)
+        arm.sleep(0.032)
+        assert step % 4 or least_gap([mover], [arm.state.time - began], [arm.state.joints]) > 0.01
+    arm.wait()
+    np.testing.assert_allclose(arm.state.joints, B, atol=0.01)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 10])

@@ -17,6 +17,7 @@ from blaze_ros.problem_files.settings_keys import SettingsKeys
 
 ROOT = Path(__file__).parents[2]
 PURE_NUMBERS = {
+    "impedance_deadband",
     *("moveit_servo.lower_singularity_threshold", "moveit_servo.hard_stop_singularity_threshold"),
     *("velocity_scale", "acceleration_scale", "torque_reserve", "seed", "duration_allowance", "priority"),
     *("contact.scale", "gains.uncertainty", "simulator.mass_error", "gazebo.real_time_factor"),

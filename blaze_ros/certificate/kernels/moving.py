@@ -137,22 +137,21 @@ def _slack(
     speed = moving.figures[obstacle, SPEED]
     travel = speed * spline.lag
     _place_solid(placement, moving, test, elapsed)
-    gap: float = _sphere_gap(placement, body, solid)
-    slack: float = gap - margin - travel - wanted
+    slack: float = _sphere_gap(placement, body, solid) - margin - travel - wanted
     if slack > EXACT_RANGE:
         return slack
     if placement.data.kinds[solid] > TREE:
         gap, across = _slab_gap(placement, body, solid, uncertainty, FAR)
         slack = gap - spline.lag * _speed_along(moving, obstacle, across, elapsed, spline.lag) - wanted
         if slack > spline.least_slack or spline.least_slack > MIN_SLACK:
-            return slack
+            return float(slack)
     slack = math.inf
     offset = -spline.lag
     while offset <= spline.lag:
         _place_solid(placement, moving, test, max(elapsed + offset, 0.0))
         gap = exact_gap(placement, (body, solid), uncertainty, wanted + EXACT_RANGE + 2 * travel) - wanted
         if not travel:
-            return gap
+            return float(gap)
         if not gap > MIN_SWEEP_SHARE * travel:
             return 0.0
         # Half of it is spent on the way to the next offset.

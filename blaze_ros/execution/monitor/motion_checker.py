@@ -2,8 +2,15 @@
 
 import numpy as np
 
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.control.path_follower import RestDeadline
-from blaze_ros.execution.certified_motion import SAMPLE_PERIOD, CertifiedMotion, PathProgress, UncheckedSegment
+from blaze_ros.execution.certified_motion import (
+    SAMPLE_PERIOD,
+    BrakingStart,
+    CertifiedMotion,
+    PathProgress,
+    UncheckedSegment,
+)
 from blaze_ros.execution.monitor.actions import CheckJob, Job
 from blaze_ros.execution.monitor.context import GoalContext, invalidated
 from blaze_ros.execution.monitor.events import CheckResult
@@ -33,6 +40,7 @@ class MotionChecker:
         self._context = context
         self._last = last
         self._job: Job | None = None
+        self._failed_in: Scene | None = None
 
     @property
     def version(self) -> int:
@@ -51,7 +59,14 @@ class MotionChecker:
 
     def unchecked(self, latest: float) -> UncheckedSegment:
         """The part of the trajectory, up to its time `latest` [s], that is not checked against the newest scene."""
-        return UncheckedSegment(self.certified, self.first_unchecked, latest)
+        scene = self._failed_in or self.certified.snapshot.scene
+        braking = BrakingStart(self._context.reading.ros_time, self.progress.start, scene) if scene.predicted else None
+        return UncheckedSegment(self.certified, self.first_unchecked, latest, braking=braking)
+
+    @property
+    def may_wait(self) -> bool:
+        """Whether the check has failed only for a moving obstacle, so that the same path may do at a later time."""
+        return self.fault is not None and self.fault.kind is Violation.MOVING_OBSTACLE
 
     def up_to(self, last: int) -> "MotionChecker":
         """A new check of the same motion, which ends at its point index `last`."""
@@ -164,6 +179,7 @@ class MotionChecker:
                 self._context.replans += 1
             self.refusal = invalidated(verdict.fault.cause)
             self.fault = verdict.fault
+            self._failed_in = verdict.snapshot.scene
             self.splice_point = verdict.splice_point
         else:
             self.certified = self.certified._replace(

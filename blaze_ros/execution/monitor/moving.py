@@ -56,6 +56,10 @@ class Moving:
                     splice_point=checker.splice_point,
                 )
             return self.interrupt(_unspliced(checker.fault, TOO_NEAR))
+        if checker.may_wait:
+            braking = self.interrupt(Pause())
+            context.do(LogMessage("Braking to let a moving obstacle pass", is_warning=False))
+            return braking
         if checker.refusal:
             return self.interrupt(checker.refusal)
         if checker.time_left < MONITOR_PERIOD:

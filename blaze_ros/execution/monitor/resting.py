@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.certified_motion import CertifiedMotion, PathProgress
 from blaze_ros.execution.monitor.actions import (
     AdoptMotion,
@@ -176,7 +175,7 @@ class Starting(_AtRest):
         waited = context.now - self._entered
         checker.progress.start = context.reading.ros_time + START_LEAD
         checker.update()
-        if checker.fault and checker.fault.kind is Violation.MOVING_OBSTACLE:
+        if checker.may_wait:
             return Displaced("a moving obstacle is in the way of its motion by the time that is sent")
         if refusal := checker.refusal or checker.separation_fault(waited):
             return refusal
