@@ -189,7 +189,7 @@ class ExecutionManager:
         *,
         group: str = "",
         replanning: Replanning = NO_REPLANNING,
-        patience: float | None = None,
+        wait_timeout: float | None = None,
         is_free: bool = True,
     ) -> None:
         """Plan a motion to a goal, and execute it. A free one takes over a moving arm without a stop, if it can.
@@ -198,17 +198,17 @@ class ExecutionManager:
             make_problem: Gives the goal's problem for a start. It is called once, on a worker.
             group: The planning group that moves. With none, every joint may.
             replanning: What happens if the scene blocks the way. The parameter `replan` may ask for it too.
-            patience: How long the arm then waits for a way [s]. By default it is the parameter `time_budget`.
+            wait_timeout: How long the arm then waits for a way [s]. By default it is the parameter `time_budget`.
             is_free: Whether the goal leaves the path's shape to the planner. Any other is only waited for.
         """
         self.gate.take(request, Resource.ARM)
         replanning = replanning._replace(is_asked=replanning.is_asked or self.parameters.keys.replan)
-        seconds = self.parameters.settings.time_budget if patience is None else patience
+        seconds = self.parameters.settings.time_budget if wait_timeout is None else wait_timeout
         source = PlannedMotion(partial(self.scene.snapshot, request.view, group), make_problem)
         looks = self.looks_for(request, group)
 
         async def go() -> None:
-            goal = replanning.goal(source, is_free=is_free, patience=seconds)
+            goal = replanning.goal(source, is_free=is_free, wait_timeout=seconds)
             if looks and looks.count:
                 goal = replace(goal, replans=max(goal.replans, LOOKING_REPLANS))
             await self.arm.run(request, goal, request.on_stage, partial(_note_plan, request))
@@ -247,7 +247,7 @@ class ExecutionManager:
         """Check that trajectory `points` for `joints` are safe, and execute them from the ROS time `due` [s]."""
         self.gate.take(request, Resource.ARM)
         source = GivenMotion(partial(self.scene.snapshot, request.view), self.parameters.settings, points, joints)
-        goal = replanning.goal(source, is_free=False, patience=self.parameters.settings.time_budget)
+        goal = replanning.goal(source, is_free=False, wait_timeout=self.parameters.settings.time_budget)
         await self.arm.run(request, replace(goal, due=due), on_motion=partial(_note_trajectory, request))
 
     async def grip(self, request: RequestHandle, gripper: Gripper, position: float) -> None:

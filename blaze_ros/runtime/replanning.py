@@ -26,9 +26,9 @@ class Replanning(NamedTuple):
         """How often a goal may go on after its motion has been blocked."""
         return (self.attempts or DEFAULT_PLAN_ATTEMPTS) - 1 if self.is_asked else 0
 
-    def goal(self, source: MotionSource, *, is_free: bool, patience: float) -> ExecutionGoal:
-        """The goal for a source's motion. If it may go on at all, it waits for a way for `patience` [s]."""
-        seconds = patience if self.replans else 0.0
+    def goal(self, source: MotionSource, *, is_free: bool, wait_timeout: float) -> ExecutionGoal:
+        """The goal for a source's motion. If it may go on at all, it waits for a way for `wait_timeout` [s]."""
+        seconds = wait_timeout if self.replans else 0.0
         return ExecutionGoal(source, self.replans, self.delay, seconds, is_free=is_free)
 
 

@@ -60,7 +60,7 @@ class TaskExecutor:
         self._request = request
         self._label = label
         self._replanning = replanning
-        self._patience = manager.parameters.settings.time_budget  # s, or the task's own once that is known
+        self._wait_timeout = manager.parameters.settings.time_budget  # s, or the task's own once that is known
         self.grips: list[GripResult] = []
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
 
@@ -108,7 +108,7 @@ class TaskExecutor:
             result = task
         else:
             problem = await manager.plan(request, lambda _: task(q))
-            self._patience = problem.settings.time_budget
+            self._wait_timeout = problem.settings.time_budget
             problem, result = await self._plan(problem)
             q = problem.start.position
             if on_plan:
@@ -132,7 +132,7 @@ class TaskExecutor:
             except Refusal as refusal:
                 if not (self._replanning.replans and refusal.reason in COVERED):
                     raise
-                left = began + self._patience - clock.now()
+                left = began + self._wait_timeout - clock.now()
                 was_outdated, is_first = is_first and self._scene.newest.version > version, False
                 if was_outdated and left <= 0:  # all its time has gone on a scene that is no more
                     continue
@@ -216,7 +216,7 @@ class TaskExecutor:
         follow = kind(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, motion)
         try:
             await manager.arm.run(
-                self._request, self._replanning.goal(follow, is_free=is_free, patience=self._patience)
+                self._request, self._replanning.goal(follow, is_free=is_free, wait_timeout=self._wait_timeout)
             )
         except Refusal as refusal:
             if not (

@@ -197,8 +197,8 @@ class KortexArmGroup(ArmDriver):
         is_controlled = self._is_any(LowLevelPhase.TORQUE)
         for link in sorted(links, key=lambda link: link.age):
             # An arm that has been given up must not slow the control of the others.
-            patience = self._timer.period if is_controlled and link.servo.driver_fault else FRAME_TIMEOUT
-            link.receive(self._sent_at, max(self._sent_at + patience - time.monotonic(), 0.0))
+            timeout = self._timer.period if is_controlled and link.servo.driver_fault else FRAME_TIMEOUT
+            link.receive(self._sent_at, max(self._sent_at + timeout - time.monotonic(), 0.0))
             if link.age > self._max_age and link.servo.mode in (LowLevelPhase.ENTERING, LowLevelPhase.TORQUE):
                 link.fail(f"its state is stale: none came for {link.age:.3f} s")
 

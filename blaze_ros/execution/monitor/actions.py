@@ -20,7 +20,7 @@ class ExecutionGoal:
     Attributes:
         replans, replan_delay: How often the goal goes on after the scene has blocked its motion, and the least time at
             rest before each try [s].
-        patience: How long it waits at rest for what covers its goal or its way to leave [s].
+        wait_timeout: How long it waits at rest for what covers its goal or its way to leave [s].
         is_free: Whether it may take any path. Only then does it get a new one, or take over a moving arm. It is also
             planned again when its load turns out too heavy for its motion.
         lease: The name of its motions at the controller, unless it takes over those of another goal.
@@ -29,7 +29,7 @@ class ExecutionGoal:
     source: MotionSource
     replans: int = 0
     replan_delay: float = 0.0
-    patience: float = 0.0
+    wait_timeout: float = 0.0
     due: float = 0.0
     is_free: bool = False
     lease: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -113,7 +113,7 @@ class Planning(_AtRest):
         """Whether a long search may be looking for a way round something that has left."""
         context = self._context
         is_long = context.now - self._entered > FIRST_SEARCH + self._entered - self._since
-        has_time = context.now < self._since + context.goal.patience
+        has_time = context.now < self._since + context.goal.wait_timeout
         return is_long and has_time and context.reading.applied > self._version and not self._is_paused
 
     def _after(self, refusal: Refusal) -> GoalPhase | Refusal:
@@ -122,7 +122,7 @@ class Planning(_AtRest):
             return refusal  # there may be another path
         is_waiting = context.blocked_since is not None
         is_passing = is_waiting and refusal.reason is Reason.START_IN_COLLISION
-        if not (context.goal.patience and (isinstance(refusal, Blocked) or is_passing)):
+        if not (context.goal.wait_timeout and (isinstance(refusal, Blocked) or is_passing)):
             context.replans = 0  # another search would fare no better
             return refusal
         if not is_waiting:
@@ -135,7 +135,7 @@ class Planning(_AtRest):
 class Waiting(_AtRest):
     """The phase in which something covers the goal or its way, until the scene is newer than a `version`.
 
-    The goal ends with the `refusal` once its patience has run out, which counts from the time `since` [s].
+    The goal ends with the `refusal` once its `wait_timeout` has run out, which counts from the time `since` [s].
     """
 
     def __init__(self, context: GoalContext, refusal: Refusal, *, version: int, since: float, is_paused: bool) -> None:
@@ -149,7 +149,7 @@ class Waiting(_AtRest):
         """Try again once the scene has changed and the goal's `replan_delay` has passed, or give up."""
         context = self._context
         refusal = self._refusal
-        end = self._since + context.goal.patience
+        end = self._since + context.goal.wait_timeout
         is_due = context.now >= min(self._entered + context.goal.replan_delay, end)
         if is_due and context.reading.applied > self._version and self._entered < end:
             return Settling(context, is_paused=self._is_paused)

@@ -111,7 +111,7 @@ class Motions:
             make_problem,
             group=group.name,
             replanning=replanning_of(options),
-            patience=allowed_time(self._manager.parameters, asked),
+            wait_timeout=allowed_time(self._manager.parameters, asked),
             is_free=not is_shaped(asked),
         )
 
