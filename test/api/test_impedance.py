@@ -91,7 +91,7 @@ def test_the_capsule_alone_keeps_the_arm_clear(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", [406, 2])  # the first takes a can into the hollow of the wrist
 def test_a_hostile_stream_touches_only_what_it_names(seed):
     assert not run_stream(seed).unnamed
 

@@ -11,6 +11,7 @@ import pinocchio as pin
 
 from blaze_ros.arms.mujoco import geoms
 from blaze_ros.arms.mujoco.geoms import add_geom, convex_parts, placement
+from blaze_ros.arms.mujoco.link_shapes import within_spheres
 from blaze_ros.arms.mujoco.options import Body
 from blaze_ros.arms.simulated import OVERTRAVEL
 from blaze_ros.errors import BlazeError
@@ -100,7 +101,7 @@ def _add_links(spec: Any, robot: Robot) -> None:
         if shapes := robot.cover.links.get(name):
             is_finger = name in fingers
             kind = geoms.FINGER if is_finger else geoms.LINK if urdf.link(name).joint else geoms.BASE
-            for hull in shapes.pieces or (shapes.hull,):
+            for hull in shapes.pieces or within_spheres(shapes.hull, shapes.spheres):
                 geom = add_geom(spec, body, hull, np.eye(4), kind, PAD_FRICTION if is_finger else geoms.FRICTION)
                 geom.rgba = (*(FINGER_COLOR if is_finger else ROBOT_COLOR), 1.0)
 
