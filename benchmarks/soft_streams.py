@@ -20,13 +20,15 @@ def main(first=0, count=500):
     reports = []
     for seed in range(first, first + count):
         reports.append(streams.run_stream(seed))
-        if reports[-1].unnamed:
+        if reports[-1].unnamed or reports[-1].ending:
             print(reports[-1], flush=True)
     touching = sum(bool(report.unnamed) for report in reports)
     print(f"{count} streams: {touching} touched what was not named, {sum(bool(r.named) for r in reports)} what was")
     for kind in sorted({report.kind for report in reports}):
         gaps = 1000 * np.array([report.nearest for report in reports if report.kind == kind])
-        print(f"  {kind}: the nearest gap was {gaps.min():.1f} mm, and {np.median(gaps):.1f} mm in the median")
+        print(
+            f"  {kind}: the nearest gap to a hull was {gaps.min():.1f} mm, and {np.median(gaps):.1f} mm in the median"
+        )
     for ending, times in Counter(re.sub(r"[-\d.]+", "#", r.ending) for r in reports if r.ending).most_common():
         print(f"  {times} ended early: {ending}")
     return touching
