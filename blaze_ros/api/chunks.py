@@ -1,6 +1,6 @@
 """Chunks of timed targets as a Python program gives them."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from blaze_ros.model.robot.gripper_choice import chosen_gripper, needs_choice
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.problem_files.group_keys import position_schema
 
-Grips = ArrayLike | Sequence[float | str]
+Grips = ArrayLike | Mapping[str, float] | Sequence[float | str | Mapping[str, float]]
 
 
 def chunk_of(robot: Robot, times: ArrayLike, targets: ArrayLike, grip: Grips | None) -> Chunk:
@@ -44,7 +44,7 @@ def _grips(robot: Robot, grip: Grips, count: int) -> Floats:
     gripper = chosen_gripper(robot)
     named = position_schema(robot, gripper)
     entries = [grip] * count if np.ndim(grip) == 0 else list(grip)  # type: ignore[arg-type]
-    numbers = [schema.validate(named, entry, ["grip"]) if isinstance(entry, str) else entry for entry in entries]
+    numbers = [schema.validate(named, one, ["grip"]) if isinstance(one, str | Mapping) else one for one in entries]
     positions = _numbers(numbers, "grip")
     if positions.ndim != 1:
         raise BlazeError(f"grip: expected one position for each target, not an array of shape {positions.shape}")

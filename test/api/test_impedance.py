@@ -105,6 +105,42 @@ def test_the_spare_joint_goes_to_its_posture_and_the_tool_stays():
         assert hand_position(arm) == pytest.approx(ABOVE, abs=0.003)
 
 
+def test_a_delayed_chunk_is_followed_to_its_end():
+    with arm_at(ABOVE, "sim", rate=250.0) as arm, arm.impedance(SPRING, link=HAND, max_speed=0.1) as soft:
+        soft.chunk([0.2], [down(0.45, 0.1, 0.15)])
+        assert soft.wait()
+        assert hand_position(arm) == pytest.approx((0.45, 0.1, 0.15), abs=0.005)
+
+
+def test_a_chunk_that_an_obstacle_blocks_fails_and_does_not_go_on():
+    with arm_at(ABOVE, "sim", rate=250.0) as arm:
+        arm.scene.add("wall", (0.45, 0.07, 0.1), box=(0.3, 0.02, 0.2))
+        with arm.impedance(SPRING, link=HAND) as soft:
+            soft.chunk([0.4, 0.8, 5.0], [down(0.45, 0.05, 0.15), down(*ABOVE), down(*ABOVE)])
+            progress = soft.wait()
+            assert not progress
+            assert "wall" in progress.message
+            halted = hand_position(arm)
+            arm.scene.remove("wall")
+            arm.sleep(0.4)
+            assert hand_position(arm) == pytest.approx(halted, abs=0.002)
+
+
+def test_a_chunk_that_ends_short_of_its_target_says_so():
+    with arm_at(ABOVE, "sim", rate=250.0) as arm, arm.impedance((1000, 1000, 0, 30, 30, 30), link=HAND) as soft:
+        soft.chunk([0.2], [down(0.45, 0, 0.17)])
+        progress = soft.wait()
+        assert not progress
+        assert "20 mm from its target" in progress.message
+
+
+def test_a_chunk_takes_a_width_for_its_grip():
+    with arm_at(ABOVE, "sim", rate=250.0) as arm, arm.impedance(SPRING, link=HAND) as soft:
+        soft.chunk([0.1, 0.3], [down(*ABOVE)] * 2, grip=["open", {"width": 0.04}])
+        soft.wait()
+        assert arm.state.gripper == pytest.approx(0.448, abs=0.01)
+
+
 def test_a_stop_ends_it_and_is_reported():
     with arm_at(ABOVE, "sim", rate=250.0) as arm:
         with pytest.raises(BlazeError, match="ended early: the arm was stopped"), arm.impedance(SPRING) as soft:  # noqa: PT012
@@ -129,6 +165,7 @@ def test_a_stop_ends_it_and_is_reported():
         ({"joint_stiffness": {"joint_1": 50}}, "every joint"),
         ({"joint_stiffness": 50, "stiffness": SPRING}, "either"),
         ({"joint_stiffness": 50, "posture": "home"}, "posture"),
+        ({"posture": {"joint_2": 9}}, "posture: 9 is outside the limits of joint_2"),
         ({"touch": "tabel"}, "unknown object 'tabel'"),
         ({"link": "hand"}, "unknown link"),
         ({"max_force": 500}, "max_force"),

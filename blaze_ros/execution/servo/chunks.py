@@ -82,6 +82,11 @@ class ChunkCommand(TargetCommand):
             return None
         return float(self.chunk.grips[due - 1])
 
+    @property
+    def last_progress_time(self) -> float:
+        """When the chunk last got on, or the arm last came nearer to it, on the steady clock [s]."""
+        return self._last_progress[2]
+
     def may_slide_with(self, slide: bool) -> bool:
         """Whether the arm may be deflected, which it may only within a few millimetres of the chunk's path."""
         return self._distance < PATH_TOLERANCE
@@ -95,7 +100,9 @@ class ChunkCommand(TargetCommand):
     def end(self, cause: str = "") -> None:
         """End the chunk, with the `cause` if something has cut it short."""
         if not self.progress.is_done:
-            self.progress = self.progress._replace(is_done=True, message=cause or self.progress.message)
+            is_short = self._distance >= PATH_TOLERANCE
+            shortfall = f"the arm has stayed {1000 * self._distance:.0f} mm from its target" if is_short else ""
+            self.progress = self.progress._replace(is_done=True, message=cause or self.progress.message or shortfall)
 
     def error(self, state: ServoState) -> tuple[Floats, Floats]:
         """The way from the arm to where the chunk has it now, and the chunk's velocity. It advances the chunk."""

@@ -106,6 +106,8 @@ class ImpedanceControl(ServoActivity):
         if not report.at_rest:
             raise BlazeError("impedance control begins at rest")
         posture = self.settings.posture
+        for k in np.flatnonzero((posture < robot.limits.lower) | (posture > robot.limits.upper)).tolist():
+            raise BlazeError(f"posture: {posture[k]:g} is outside the limits of {robot.joint_names[k]}")
         self._posture = np.where(np.isnan(posture), report.reference.position, posture)
 
     def command(
@@ -139,6 +141,11 @@ class ImpedanceControl(ServoActivity):
             self.chunk.end(failure)
         super().end(failure)
 
+    def note_step(self, granted: float, message: str) -> None:
+        """Pass on to a chunk the fraction of its speed that the arm was `granted`, and the `message` that says why."""
+        if self.chunk:
+            self.chunk.note_step(granted, message)
+
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The arm's own velocity, since the control loop works out how the spring changes it."""
         return DesiredVelocity(state.v, ~state.robot.locked_joints)
@@ -151,7 +158,7 @@ class ImpedanceControl(ServoActivity):
         return joint_spring(state, inertia, pull, self.settings.max_force)
 
     def _pull(self, state: ServoState) -> Pull:
-        if not self._is_holding and state.now > self._stream_end + self.settings.timeout:
+        if not self._is_holding and self._has_run_out(state.now):
             self._hold(state)
         target = self._next or self._target or self._here(state)
         error, velocity = target.error(state)
@@ -164,6 +171,15 @@ class ImpedanceControl(ServoActivity):
         self._applied = self._feedforward + decay * (self._applied - self._feedforward)
         stiffness = np.maximum(self._stiffness, self._holding_stiffness()) if self._is_holding else self._stiffness
         return Pull(error + self._lag, velocity, self._applied, stiffness)
+
+    def _has_run_out(self, now: float) -> bool:
+        """A delayed chunk counts for as long as it gets on, and one that was dropped must not go on by surprise."""
+        chunk = self.chunk
+        if chunk and chunk.progress.is_done and not chunk.progress:
+            return True
+        if chunk and not chunk.progress.is_done and math.isfinite(self._stream_end):
+            self._stream_end = max(self._stream_end, chunk.last_progress_time)
+        return now > self._stream_end + self.settings.timeout
 
     def _check(self, *, is_cartesian: bool, feedforward: Floats) -> None:
         settings = self.settings

@@ -263,6 +263,7 @@ class ServoMachine:
         state = self._state(control, reading, scene, report.reference)
         tick = math.floor(report.time / MILLISECOND)
         step, self.status = self._soft_stepper.attempt(control, state, report.measured, tick, scene.context)
+        control.note_step(0.0 if self.status.code else 1.0, self.status.message)
         if control.message and not self.status.code:
             self.status = invalid(control.message)
         if step is None:
