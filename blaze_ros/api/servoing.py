@@ -56,9 +56,14 @@ class Stream:
 
     @property
     def progress(self) -> ChunkProgress:
-        """How far the arm has got through the newest chunk."""
+        """How far the arm has got through the newest chunk. Its last target counts only with its grip."""
         chunk = self._servo.chunk
-        return ChunkProgress() if chunk is None or chunk is self._earlier_chunk else chunk.progress
+        if chunk is None or chunk is self._earlier_chunk:
+            return ChunkProgress()
+        progress = chunk.progress
+        if progress and chunk.chunk.grips is not None and (failure := self._fingers.chunk_failure):
+            return progress._replace(reached=progress.total - 1, message=failure)
+        return progress
 
     def wait(self) -> ChunkProgress:
         """Wait until the newest chunk has ended and the fingers rest, and return how far the arm got."""

@@ -41,6 +41,7 @@ class ServoGripper:
         self._stop_cause = ""  # of a stop that came during this stream
         self._chunk_goal = math.nan  # the last that a chunk has asked for
         self._retry_time = -math.inf
+        self._is_chunk_goal = False  # whether the newest goal is a chunk's
         self._sending = 0  # goals of chunks that are on their way to `command`
         self._grasps = ChunkGrasps(manager, lambda: self._request is not None or bool(self._sending))
         manager.on_stop.append(self._on_stop)
@@ -51,9 +52,15 @@ class ServoGripper:
         """Whether the fingers have no goal that they are moving to."""
         return self._request is None and not (self._sending or self._grasps.is_busy)
 
-    async def command(self, gripper: Gripper, goal: float) -> ServoStatus:
+    @property
+    def chunk_failure(self) -> str:
+        """Why the fingers have not gone where a chunk last sent them, or empty."""
+        return self.status.message if self._is_chunk_goal and self.status.code else ""
+
+    async def command(self, gripper: Gripper, goal: float, *, is_chunk_goal: bool = False) -> ServoStatus:
         """Send the gripper towards a `goal` [rad or m], and return the status once that is checked for collisions."""
         manager = self._manager
+        self._is_chunk_goal = is_chunk_goal
         if self._continues_after_stop(gripper, goal):
             self.status = invalid(f"{self._stop_cause}; {RELEASE_HINT}")
             return self.status
@@ -104,7 +111,7 @@ class ServoGripper:
 
     async def _send(self, gripper: Gripper, goal: float) -> None:
         try:
-            await self.command(gripper, goal)
+            await self.command(gripper, goal, is_chunk_goal=True)
         finally:
             self._sending -= 1
 

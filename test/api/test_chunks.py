@@ -103,6 +103,18 @@ def test_a_chunk_reaches_the_table_and_carries_what_it_closes_on(kind):
         assert kind == "sim" or arm.world.touched == {"cube"}
 
 
+def test_a_chunk_whose_grip_is_refused_is_not_reached():
+    low = (0.45, 0, 0.025)
+    with arm_at(ABOVE, "sim", rate=250.0) as arm:
+        arm.grip("open")
+        arm.move(down(*low), link=HAND)
+        with arm.servo(link=HAND) as servo:
+            servo.chunk([0.1, 0.3], [down(*low)] * 2, grip="closed")
+            progress = servo.wait()
+            assert not progress
+            assert "touches table" in progress.message
+
+
 def test_chunks_that_come_seldom_do_not_undo_a_stop():
     with arm_at(ABOVE, "sim", rate=250.0) as arm, arm.servo(link=HAND) as servo:
         servo.chunk(TIMES, line(ABOVE, (0.45, 0.1, 0.15)))
