@@ -6,8 +6,17 @@ from itertools import groupby
 
 import numpy as np
 
+from blaze_ros.certificate.certificate import Measures
 from blaze_ros.certificate.faults import Violation
-from blaze_ros.certificate.kernels.moving import CLEAR, MIN_SLACK, MovingGeometry, TimedSpline, first_clear_start
+from blaze_ros.certificate.kernels.moving import (
+    CLEAR,
+    DISTANCE,
+    MIN_SLACK,
+    OBSTACLE,
+    MovingGeometry,
+    TimedSpline,
+    first_clear_start,
+)
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
@@ -21,6 +30,8 @@ DELAY_STEP = 0.04  # s between the starts that are tried
 MAX_DELAY = 30.0  # s that a motion waits for its way to be clear
 ROOM = 0.012  # m of slack that a wait aims for, so that a small change of the prediction does not undo it
 FAR = 1000.0  # m
+MEASURED_RANGE = 10.0  # m within which the distance to a moving obstacle is measured
+RESOLUTION = 0.001  # m, to which that distance is measured
 
 
 class MovingWorld:
@@ -64,11 +75,36 @@ class MovingWorld:
         )
         if index != CLEAR:
             return None
-        pair, _, obstacle = self._moving.tests[test]
-        body = self._world.geometry.names[self._world.collision_data.pairs[pair, 0]]
-        roams = self.obstacles[obstacle].motion.max_speed
+        roams = self.obstacles[self._moving.tests[test, OBSTACLE]].motion.max_speed
         kind = Violation.WITHIN_REACH if roams else Violation.MOVING_OBSTACLE
-        return Fault(kind, pair=(body, self.obstacles[obstacle].obstacle.name), time=time)
+        return Fault(kind, pair=self._names(test), time=time)
+
+    def counted_in(self, measures: Measures, trajectory: Trajectory, start: float) -> Measures:
+        """A trajectory's `measures`, whose clearance counts the obstacles too, if it begins at a `start` [s].
+
+        It is the greatest distance that can be proved, by bisection, for an arm and obstacles that are on time.
+        """
+        spline = self._spline(trajectory)
+        spline = spline._replace(errors=np.zeros_like(spline.errors), lag=0.0)
+        data = self._placement.data
+        placement = self._placement._replace(data=data._replace(clearances=np.zeros_like(data.clearances)))
+        moving = self._moving._replace(figures=self._moving.figures.copy())
+
+        def pair_within(distance: float) -> tuple[str, str] | None:
+            moving.figures[:, DISTANCE] = distance
+            index, test, _ = first_clear_start(placement, moving, spline, np.array([float(start)]))
+            return self._names(test) if index == CLEAR else None
+
+        low, high = 0.0, min(measures.clearance, MEASURED_RANGE)
+        if not (nearest := pair_within(high)):
+            return measures
+        while high - low > RESOLUTION:
+            middle = (low + high) / 2
+            if pair := pair_within(middle):
+                high, nearest = middle, pair
+            else:
+                low = middle
+        return replace(measures, clearance=low, nearest=nearest)
 
     def fault_at_rest(self, q: Floats, start: float, seconds: float = 0.0) -> Fault | None:
         """The first conflict of an arm that rests at q (n,) for some `seconds` from a `start` [s], or None."""
@@ -94,6 +130,11 @@ class MovingWorld:
             delays = delays[:index]
         return None
 
+    def _names(self, test: int) -> tuple[str, str]:
+        pair, _, obstacle = self._moving.tests[test]
+        body = self._world.geometry.names[self._world.collision_data.pairs[pair, 0]]
+        return body, self.obstacles[obstacle].obstacle.name
+
     def _spline(self, trajectory: Trajectory, since: float = 0.0) -> TimedSpline:
         world = self._world
         pieces = PiecewiseQuintic(trajectory, world.joint_limits.table)
@@ -118,13 +159,6 @@ class MovingWorld:
             if geometry.names[body] not in self.obstacles[number := numbers[geometry.names[solid]]].motion.touch_links
         ]
         return np.array(rows, np.int64).reshape(-1, 3)
-
-
-def moving_fault(world: World, trajectory: Trajectory, start: float, *, since: float = 0.0) -> Fault | None:
-    """The first conflict of a trajectory from a `start` [s] with a world's obstacles of predicted motion, or None."""
-    if not world.scene.predicted:
-        return None
-    return MovingWorld(world.robot, world.scene, world.settings).fault_in(trajectory, start, since=since)
 
 
 def arrival_times(robot: Robot, scene: Scene, settings: Settings, q: Floats) -> Floats:

@@ -31,9 +31,11 @@ STOP_SPREADS = (0.0, 0.3, 0.8)  # rad by which a place to wait at may lie beside
 def among_moving_obstacles(problem: MotionProblem, first: PlanResult, cancel: threading.Event | None) -> PlanResult:
     """The result for a problem with moving obstacles, given the `first` success, which has ignored them."""
     assert first.trajectory
+    assert first.measures
     budget = Budget(problem.settings.time_budget - first.planning_time, cancel)
     try:
-        trajectory = _TimedSearch(problem, first.trajectory, budget).run()
+        moving = MovingWorld(problem.robot, problem.scene, problem.settings)
+        trajectory = _TimedSearch(problem, moving, first.trajectory, budget).run()
         verdict = first.measures if trajectory is first.trajectory else certify(world_for(problem), trajectory)
         if isinstance(verdict, Fault):
             raise NoPlan(Status.NOT_CERTIFIED, str(verdict))
@@ -42,16 +44,17 @@ def among_moving_obstacles(problem: MotionProblem, first: PlanResult, cancel: th
     message = first.message.replace(f"{first.trajectory.duration:.3f} s", f"{trajectory.duration:.3f} s", 1)
     if trajectory is not first.trajectory:
         message += ", which avoids what moves"
+    measures = moving.counted_in(verdict, trajectory, problem.start_time)
     seconds = first.planning_time + budget.elapsed
-    return replace(first, message=message, trajectory=trajectory, measures=verdict, planning_time=seconds)
+    return replace(first, message=message, trajectory=trajectory, measures=measures, planning_time=seconds)
 
 
 class _TimedSearch:
-    def __init__(self, problem: MotionProblem, first: Trajectory, budget: Budget) -> None:
+    def __init__(self, problem: MotionProblem, moving: MovingWorld, first: Trajectory, budget: Budget) -> None:
         self._problem = improving_for(problem, 0.0)
         self._first = first
         self._budget = budget
-        self._moving = MovingWorld(problem.robot, problem.scene, problem.settings)
+        self._moving = moving
         self._rng = np.random.default_rng(problem.settings.seed)
 
     def run(self) -> Trajectory:

@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.limit_checks import find_moved_joint
-from blaze_ros.certificate.moving import moving_fault
+from blaze_ros.certificate.moving import MovingWorld
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference, whole_turns
@@ -40,7 +40,10 @@ def check_safety(world: World, trajectory: Trajectory, start_time: float = 0.0) 
     It begins at a `start_time` [s] on the clock of the scene's moving obstacles.
     """
     verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
-    return verdict if isinstance(verdict, Fault) else moving_fault(world, trajectory, start_time) or verdict
+    if isinstance(verdict, Fault) or not world.scene.predicted:
+        return verdict
+    moving = MovingWorld(world.robot, world.scene, world.settings)
+    return moving.fault_in(trajectory, start_time) or moving.counted_in(verdict, trajectory, start_time)
 
 
 def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:

@@ -35,6 +35,15 @@ def test_a_motion_clears_what_is_timed_to_hit_the_direct_one(seed):
     assert gap_along(scene.movers, result.trajectory, stride=2) > 0.01
 
 
+def test_the_reported_clearance_counts_what_moves():
+    planner = planner_with(FALLING)
+    result = planner.plan(A, B)
+    gap = gap_along([FALLING], result.trajectory, stride=2)
+    for measures in (result.measures, planner.certify(result.trajectory).measures):
+        assert measures.nearest[1] == "ball"
+        assert gap - 0.01 < measures.clearance <= gap
+
+
 def test_the_certificate_agrees_with_coal_at_every_time_of_passing():
     verdicts = []
     for delay in np.arange(-1.0, 1.0, 0.1):
