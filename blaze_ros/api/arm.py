@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from blaze_ros.api.impedance import JointValues, SoftArm, soft_arm
 from blaze_ros.api.motion_commands import MotionCommands
+from blaze_ros.api.path_reference import PathReferences
 from blaze_ros.api.planner import Planner, RobotLike
 from blaze_ros.api.poses import Joints, objects_for, without_none
 from blaze_ros.api.scene import Scene
@@ -109,6 +110,7 @@ class Arm(MotionCommands):
         clock: Clock | None = None,
         start_loop: Callable[[LoopSetup], LoopProcess] = LoopProcess,
     ) -> None:
+        self._path_references = PathReferences()
         named = without_none(robot=os.fspath(robot) if isinstance(robot, os.PathLike) else robot)
         arm = schema.validate(schema.one_of(KINDS, "kind of arm"), kind)
         is_stepped = not schema.validate(schema.flag, real_time, ["real_time"])

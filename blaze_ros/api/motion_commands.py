@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 
 from blaze_ros.api import steps
+from blaze_ros.api.path_reference import PathReferences
 from blaze_ros.api.planner import Planner, Terms
 from blaze_ros.api.poses import GoalLike
 from blaze_ros.api.problems import vary
@@ -18,9 +19,18 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.tool_frames import Frame, FrameLike
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.planning.ik.rigid_pair import RigidPair
 from blaze_ros.planning.ik.targets import SpeedLimit
 from blaze_ros.planning.paths.cartesian import CartesianPathResult
-from blaze_ros.planning.problem import MIN_SCALE, MotionProblem, Problem, refuse_timed_terms, with_terms
+from blaze_ros.planning.problem import (
+    MIN_SCALE,
+    MotionProblem,
+    Problem,
+    StartState,
+    refuse_timed_terms,
+    starting_at,
+    with_terms,
+)
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.solution_check import in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
@@ -40,6 +50,7 @@ class MotionCommands(ABC):
     planner: Planner
     scene: Scene
     _parameters: PlannerParameters
+    _path_references: PathReferences
 
     @property
     @abstractmethod
@@ -71,11 +82,24 @@ class MotionCommands(ABC):
         goals, path = copy.deepcopy((goals, path))  # the program may change its own before the command runs
         tool = self.planner.tool
 
-        def problem_from(q: Floats) -> Problem:
-            motion = self.planner.problem_for(tool, q, goals, link)
-            problem = vary(motion, path=path, cost=self._parameters.keys.cost)
+        def problem_from(q: Floats, q_reference: Floats) -> Problem:
+            motion = starting_at(self.planner.problem_for(tool, q, goals, link), q_reference)
+            problem = starting_at(vary(motion, path=path, cost=self._parameters.keys.cost), q)
             frame = None if link is None else self.planner.frame(link)
             return with_terms(_slowed(problem, frame, speed, scale), own_terms)
+
+        def problem_at_start(start: StartState) -> Problem:
+            if reference.q is not None:
+                return problem_from(start.position, reference.q)
+            problem = problem_from(start.position, start.position)
+            if start.is_moving and any(isinstance(one, RigidPair) for one in problem.constraints):
+                raise Refusal(Reason.PLANNING_FAILED, "two tools take up a rigid pose from rest")  # so the arm brakes
+            reference.q = start.position
+            return problem
+
+        async def move() -> None:
+            with self._path_references.running(reference):
+                await runtime.manager.move(request, problem_at_start, replanning=Replanning(replan))
 
         with runtime.request() as request:
             replace = schema.validate(schema.flag, replace, ["replace"])
@@ -83,15 +107,16 @@ class MotionCommands(ABC):
                 if not goals:
                     raise BlazeError("move needs a goal")
                 own_terms = _listed(terms)
-                problem = problem_from(runtime.controller.status.state.position)  # raises for bad input
+                measured = runtime.controller.status.state.position
+                problem = problem_from(measured, measured)  # raises for bad input
+                reference = self._path_references.for_move(path, tool, replace=replace)
                 if replan or self._parameters.keys.replan:
                     refuse_timed_terms(problem, "with replanning")
             except Exception:
                 if replace:  # the earlier goals are withdrawn all the same
                     runtime.stop()
                 raise
-            move = partial(runtime.manager.move, request, lambda start: problem_from(start.position))
-            runtime.submit(request, partial(move, replanning=Replanning(replan)), wait=wait, replace=replace)
+            runtime.submit(request, move, wait=wait, replace=replace)
 
     def grip(
         self,

@@ -51,6 +51,29 @@ def test_a_goal_that_jumps_is_followed_with_no_stop_and_within_the_limits(period
         assert set_points().q[:, 0].max() < 1.0
 
 
+def test_moves_that_replace_each_other_keep_the_first_one_s_upright():
+    """Each goal is tilted further, by less than the tolerance."""
+    upright = {"upright": 0.15}
+    with recorded_arm() as (arm, _, _):
+        arm.move(changed(A, joint_1=2.0, joint_6=A[5] + 0.1), path=upright, scale=0.5, wait=False)
+        arm.sleep(1.0)
+        with pytest.raises(BlazeError, match=r"at the goal.*path constraint"):
+            arm.move(changed(A, joint_1=2.0, joint_6=A[5] + 0.16), path=upright, replace=True)
+        arm.move(changed(A, joint_6=A[5] + 0.16), path=upright, replace=True)  # from rest, it has its own start
+
+
+def test_a_rigid_move_that_replaces_a_free_one_begins_from_rest():
+    links = ["left_end_effector_link", "right_end_effector_link"]
+    start = [0, 0.6, 0, 1.2, 0, 1.34, 0] * 2
+    with stepped_arm("sim", "gen3_dual", rate=250.0, start=start) as (arm, _):
+        goal = arm.planner.fk(start, link=links[0])
+        goal[0, 3] -= 0.05
+        arm.move({"left_joint_1": -1.0}, wait=False)
+        arm.sleep(0.05)
+        arm.move(goal, link=links[0], path={"rigid": {"links": links}}, replace=True)
+        assert arm.planner.fk(arm.state.joints, link=links[0]) == pytest.approx(goal, abs=2e-3)
+
+
 @pytest.mark.parametrize("slowly", [{"scale": 0.3}, {"speed": 0.2}])
 def test_a_slower_goal_takes_over_a_loaded_arm_at_full_speed(slowly):
     goal = changed(A, joint_1=0.9, joint_2=A[1] - 0.2)
