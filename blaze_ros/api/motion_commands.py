@@ -34,8 +34,10 @@ from blaze_ros.planning.problem import (
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.solution_check import in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.checking import completed
 from blaze_ros.planning.tasks.search import plan_task
-from blaze_ros.planning.tasks.steps import ArmStep
+from blaze_ros.planning.tasks.steps import ArmStep, Grip, Task
+from blaze_ros.problem_files.step_keys import check_step
 from blaze_ros.runtime.grip_executor import GripResult
 from blaze_ros.runtime.local_runtime import LocalRuntime
 from blaze_ros.runtime.replanning import Replanning
@@ -133,8 +135,13 @@ class MotionCommands(ABC):
         They may close only on the scene's object `around`, and hold with a `force` [N], by default their full force.
         `gripper` names one of several. Returns how they have ended, or None without `wait`.
         """
-        grips = self.run([steps.grip(position, width=width, force=force, around=around, gripper=gripper)], wait=wait)
-        return grips[-1] if wait else None
+        step = copy.deepcopy(steps.grip(position, width=width, force=force, around=around, gripper=gripper))
+        runtime = self._runtime
+        with runtime.request() as request:
+            executor = TaskExecutor(runtime.manager, request, label="")
+            task = partial(self._grip_task, step, self.planner.tool)
+            runtime.submit(request, partial(executor.run, task), wait=wait)
+        return executor.grips[-1] if wait else None
 
     def plan(self, steps: Sequence[steps.StepLike], *, terms: Terms = ()) -> TaskResult:
         """Plan a task of `steps` without moving, from where the arm rests after its queued motion commands."""
@@ -185,6 +192,12 @@ class MotionCommands(ABC):
     def _task(self, steps: Sequence[steps.StepLike], tool: Frame, q: Floats) -> Problem:
         problem = self.planner.problem_for(tool, q, (), None)
         return vary(problem, scene=self.scene, task=steps, cost=self._parameters.keys.cost)
+
+    def _grip_task(self, step: Grip, tool: Frame, q: Floats) -> Problem:
+        """The task of one grip, whose messages name no step."""
+        problem = vary(self.planner.problem_for(tool, q, (), None), scene=self.scene)
+        checked = check_step(step, problem.robot, problem.scene)
+        return completed(Task(**problem.common_fields, steps=(checked,), label=""), masses={})
 
 
 def _listed(terms: Terms) -> Terms:

@@ -3,19 +3,18 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE, is_opening
+from blaze_ros.execution.controller.fingers import is_opening
 from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.task_validation import check_fingers
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.fingers import width_at
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.tasks.actions import GripAction
+from blaze_ros.runtime.empty_grips import LEAST_FELT, EmptyGrip
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle
 
-# In steps of a gripper's resolution:
-MAX_GRASP_ERROR = 250  # about 2 cm; fingers that stall further off hold something else
-LEAST_FELT = 2 * GOAL_TOLERANCE  # from a contact to the fingers' goal, for the contact to show as a stall
+MAX_GRASP_ERROR = 250  # steps of a gripper's resolution, about 2 cm; fingers that stall further off hold something else
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,13 @@ class GripExecutor:
 
         has_stalled = await manager.fingers.run(self._request, self._gripper, find_target, force=gripping.force)
         if must_hold and gripping.touched and (miss := self._miss(furthest, has_stalled=has_stalled, feels=feels)):
-            await self._open_again(start)
+            await self.open_again(start)
             raise Refusal(Reason.CONTROL_FAILED, miss)
         is_holding = has_stalled and not (gripping.touched and self._is_far_short())
+        has_closed = gripping.furthest != self._gripper.open and not is_opening(self._gripper, start, gripping.furthest)
+        if traits and traits.feels_objects and has_closed and not is_holding:
+            empty = EmptyGrip(gripping, manager.scene.newest.state, start, self._position)
+            manager.load.empty_grips[self._gripper.joint] = empty
         width = width_at(manager.scene.robot, self._position, self._gripper)
         return GripResult(self._position, width, has_stalled, is_holding)
 
@@ -114,7 +117,7 @@ class GripExecutor:
         can_tell = feels and abs(furthest - gripping.end) > LEAST_FELT * self._gripper.resolution
         return f"the fingers have closed on nothing where '{name}' should be" if can_tell and not has_stalled else None
 
-    async def _open_again(self, position: float) -> None:
-        """Fingers that are inside the scene's object would block every motion of the arm."""
+    async def open_again(self, position: float) -> None:
+        """Open to a `position` [rad or m], as fingers inside the scene's object would block every motion."""
         with suppress(Refusal):  # the missed grasp is what the client must hear of
             await self._manager.fingers.run(self._request, self._gripper, lambda: self._safe_target(position))

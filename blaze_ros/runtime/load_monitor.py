@@ -18,6 +18,7 @@ from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.tasks.gripping import loads_between
 from blaze_ros.planning.tasks.jaws import Jaws
 from blaze_ros.runtime.cancellation import Cancellation
+from blaze_ros.runtime.empty_grips import EmptyGrip
 from blaze_ros.runtime.gripper_controller import CHECK_LIFETIME
 from blaze_ros.runtime.interfaces import FingerCommand
 
@@ -37,16 +38,23 @@ class LoadMonitors:
 
     Attributes:
         tasks: The number of running tasks that count on their load even while the arm rests.
+        empty_grips: The grips that have held nothing and are still their gripper's last command, by driven joint.
     """
 
     def __init__(self, manager: "ExecutionManager") -> None:
         self._manager = manager
         self._monitors: dict[str, LoadMonitor] = defaultdict(partial(LoadMonitor, manager))  # by driven joint
         self.tasks = 0
+        self.empty_grips: dict[str, EmptyGrip] = {}
 
     def note_command(self, gripper: Gripper, target: float, *, is_direct: bool = False) -> None:
         """Note that a gripper is sent to a `target` [rad or m]; see `LoadMonitor.note_command`."""
+        self.empty_grips.pop(gripper.joint, None)
         self._monitors[gripper.joint].note_command(gripper, target, is_direct=is_direct)
+
+    def drop(self, gripper: Gripper, loads: list[str], evidence: str) -> Refusal:
+        """Give up a gripper's loads; see `LoadMonitor.drop`."""
+        return self._monitors[gripper.joint].drop(gripper, loads, evidence)
 
     def poll(self) -> None:
         """Stop the arm if any gripper has lost its load."""
@@ -95,7 +103,8 @@ class LoadMonitor:
             return
         is_counted_on = is_in_task or not (manager.arm.is_idle and manager.joints.is_still)
         if self._has_closed_on(gripper, position) and is_counted_on and not manager.joints.silence:
-            self._drop(gripper, loads, position)
+            closed = f"from {self._stalled_at:.3f} to {position:.3f} {gripper.unit}"
+            self.drop(gripper, loads, f"the fingers have closed {closed}")
 
     def _kept_hold(self, gripper: Gripper, target: float) -> float:
         """Where the fingers hold an attached object that a command to a `target` does not let go of, or NaN."""
@@ -141,12 +150,12 @@ class LoadMonitor:
         others = {load.name for load in snapshot.scene.attached if is_in_other_hand(snapshot.robot, load.link, gripper)}
         return [name for name in loads_between(problem, jaws, target) if name not in others]
 
-    def _drop(self, gripper: Gripper, loads: list[str], position: float) -> None:
+    def drop(self, gripper: Gripper, loads: list[str], evidence: str) -> Refusal:
+        """Stop the arm and take some `loads` out of the scene. Returns the failure of the running requests."""
         manager = self._manager
         names = " and ".join(f"'{name}'" for name in loads)
         cause = (
-            f"the gripper has dropped {names}: the fingers have closed from {self._stalled_at:.3f} to {position:.3f} "
-            f"{gripper.unit}. Nobody knows where it lies, so it is taken out of the scene"
+            f"the gripper has dropped {names}: {evidence}. Nobody knows where it lies, so it is taken out of the scene"
         )
         logger.error("%s", cause)
         self._target = math.nan
@@ -154,6 +163,7 @@ class LoadMonitor:
         manager.gate.abort(Refusal(Reason.CONTROL_FAILED, cause))
         manager.stop(cause)
         manager.executor.start(self._hold_fingers, gripper)
+        return Refusal(Reason.CONTROL_FAILED, cause)
 
     def _without(self, loads: list[str], q: Floats, before: PlanningScene) -> PlanningScene:
         state = before.copy()

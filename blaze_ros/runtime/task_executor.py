@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 
 from blaze_ros.execution.free_moves import FreeTaskMotion, with_free_moves_apart
 from blaze_ros.execution.monitor.actions import GoalStage
-from blaze_ros.execution.monitor.context import waited_in_vain
+from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT, waited_in_vain
 from blaze_ros.execution.motion_sources import COVERED
 from blaze_ros.execution.task_validation import TaskMotion, check_in_place, of_step, validate_task
 from blaze_ros.execution.touchdown import has_touched_down, is_contact
@@ -29,9 +30,11 @@ from blaze_ros.planning.tasks.actions import (
 )
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Attach, begins_freely
+from blaze_ros.runtime.empty_grips import EmptyGrip
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 from blaze_ros.runtime.grip_executor import MAX_GRASP_ERROR, GripExecutor, GripResult
+from blaze_ros.runtime.lift_check import LiftCheck, can_weigh
 from blaze_ros.runtime.replanning import NO_REPLANNING, Replanning
 
 logger = logging.getLogger("blaze_ros")
@@ -63,6 +66,8 @@ class TaskExecutor:
         self._wait_timeout = manager.parameters.settings.time_budget  # s, or the task's own once that is known
         self.grips: list[GripResult] = []
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
+        self._lift: tuple[Gripper, LiftCheck] | None = None  # of a pick whose object has yet to be lifted
+        self._attached_early: list[AttachAction] = []  # whose grip comes after them
 
     async def check(self, planned: TaskResult) -> None:
         """Raise Refusal unless a planned task is still safe from where the arm rests. Nothing moves."""
@@ -197,17 +202,69 @@ class TaskExecutor:
     async def _carry_out(self, action: TaskAction, later: Sequence[TaskAction]) -> None:
         manager = self._manager
         if isinstance(action, MoveAction):
-            await self._move(action, later)
+            await self._move_and_weigh(action, later)
         elif isinstance(action, GripAction):
             await self._grip(action, next((one for one in later if not isinstance(one, WaitAction)), None))
+            await self._check_attached_early()
         elif isinstance(action, WaitAction):
             end = manager.executor.clock.now() + action.seconds
             await self._request.until(lambda: manager.executor.clock.now() >= end)
         else:
-            done = self._scene.submit(partial(self._with_object_handled, action))
-            done.add_done_callback(manager.executor.wake)
-            await manager.executor.until(done.done)
-            done.result()
+            if isinstance(action, AttachAction) and isinstance(action.attach, Attach):
+                following = next((one for one in later if not isinstance(one, WaitAction | AttachAction)), None)
+                if (
+                    isinstance(following, GripAction)
+                    and following.contact is not None
+                    and action.name in following.touched
+                ):
+                    self._attached_early.append(action)
+                elif miss := await self._miss(action):
+                    raise miss
+            await self._handle_object(action)
+
+    async def _handle_object(self, action: AttachAction | DetachAction) -> None:
+        executor = self._manager.executor
+        done = self._scene.submit(partial(self._with_object_handled, action))
+        done.add_done_callback(executor.wake)
+        await executor.until(done.done)
+        done.result()
+
+    async def _miss(self, taking: AttachAction) -> Refusal | None:
+        """The failure of an `attach` step whose object the fingers have closed on in vain. They then open again."""
+        manager = self._manager
+
+        def is_missed_by(grip: EmptyGrip) -> bool:
+            return grip.has_missed(self._problem(taking.q), taking)
+
+        for grip in list(manager.load.empty_grips.values()):
+            if await manager.executor.compute(is_missed_by, grip, cancel=self._request):
+                await GripExecutor(manager, self._request, grip.action).open_again(grip.start)
+                closed = f"they have closed to {grip.end:.3f} {grip.action.gripper.unit}"
+                return Refusal(Reason.CONTROL_FAILED, f"the fingers do not hold '{taking.name}': {closed}")
+        return None
+
+    async def _check_attached_early(self) -> None:
+        """Detach the objects that were attached ahead of a grip, and raise Refusal, if that grip has missed one."""
+        attached, self._attached_early = self._attached_early, []
+        for taking in attached:
+            if miss := await self._miss(taking):
+                for one in attached:
+                    await self._handle_object(DetachAction(one.steps, one.q, one.name))
+                raise miss
+
+    async def _move_and_weigh(self, motion: MoveAction, later: Sequence[TaskAction]) -> None:
+        """The first motion after a pick must lift the object's weight."""
+        lift, self._lift = self._lift, None
+        with lift[1].recording() if lift else nullcontext():
+            await self._move(motion, later)
+        if lift:
+            gripper, check = lift
+            if evidence := await check.failure(self._request):
+                refusal = self._manager.load.drop(gripper, [check.attach.name], evidence)
+                await self._manager.executor.until(
+                    lambda: check.attach.name not in self._scene.newest.state.held, RESPONSE_TIMEOUT
+                )
+                raise refusal
 
     async def _move(self, motion: MoveAction, later: Sequence[TaskAction]) -> None:
         manager = self._manager
@@ -247,6 +304,8 @@ class TaskExecutor:
         is_taken = isinstance(following, AttachAction)
         is_bare = isinstance(following, AttachAction) and isinstance(following.attach, Attach)
         furthest = gripping.gripper.closed if is_bare else gripping.furthest
+        if isinstance(following, AttachAction) and can_weigh(self._manager, following):
+            self._lift = gripping.gripper, LiftCheck(self._manager, following)
         result = await GripExecutor(self._manager, self._request, gripping).run(furthest, must_hold=is_taken)
         self.grips.append(result)
         self._gripped[gripping.gripper.joint] = gripping.gripper, result.position

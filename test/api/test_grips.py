@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from support.gen3 import D
-from support.rig import plant_of
+from support.rig import load_of, plant_of, recorded_sensors
 from support.stepped_runtime import physics_of, stepped_arm
 
 from blaze_ros import BlazeError, Planner, pose, steps
@@ -79,6 +79,57 @@ def test_a_grasp_of_nothing_opens_again_and_attaches_nothing(system):
         arm.run([steps.grip("closed"), steps.wait(0.1), steps.attach("cube"), UP])
     assert (arm.scene.held, arm.scene.objects, arm.state.payload) == ([], ["cube"], 0)
     arm.run([UP])
+
+
+@pytest.mark.parametrize("way", ["too wide", "separate", "attached first"])
+def test_an_attach_fails_if_the_fingers_have_closed_on_nothing(system, way):
+    arm, _ = system
+    put_between_fingers(arm)
+    physics_of(arm).fingers.stop = 0.8
+    if way == "separate":
+        assert not arm.grip("closed", around="cube").holding
+    task = {"too wide": [steps.grip(width=0.06), TAKE[1]], "separate": TAKE[1:], "attached first": TAKE[::-1]}[way]
+    with pytest.raises(BlazeError, match="the fingers do not hold 'cube'"):
+        arm.run([*task, UP])
+    assert (arm.scene.held, arm.scene.objects) == ([], ["cube"])
+    arm.run([UP])
+
+
+def test_an_attach_that_no_grip_was_meant_for_is_taken_on_trust(system):
+    arm, _ = system
+    arm.grip(width=0.06)
+    put_between_fingers(arm)
+    arm.run([steps.attach("cube"), steps.detach("cube")])
+    arm.run([steps.grip("open"), steps.attach("cube"), steps.detach("cube")])
+    arm.run([steps.grip(width=0.06), *TAKE[::-1]])
+    assert arm.scene.held == ["cube"]
+
+
+@pytest.mark.parametrize("given", [{"width": 0.2}, {"position": "open", "around": "cub"}, {"position": "closed"}])
+def test_the_error_of_a_lone_grip_names_no_task(system, given):
+    arm, _ = system
+    put_between_fingers(arm)
+    with pytest.raises(BlazeError, match=r"width|cub") as error:
+        arm.grip(**given)
+    assert "task" not in str(error.value)
+
+
+@pytest.mark.parametrize(("declared", "real"), [(1.5, 0.0), (0.8, 0.8)])
+def test_a_pick_fails_only_if_its_weight_is_missing(declared, real):
+    plant = plant_of("heavy", ROBOT)
+    emulated = {"start": D, "plant": plant, "sensors": recorded_sensors()}
+    with stepped_arm("kortex", ROBOT, emulated=emulated) as (arm, clock):
+        physics = clock._world.device.physics
+        physics.fingers.stop = 0.45
+        put_between_fingers(arm)
+        grasp = arm.planner.fk(D, "grasp_link")
+        arm.run([steps.pick("cube", grasp, mass=declared, approach=0.01, retreat=0.03)], wait=False)
+        while not arm.scene.held:
+            clock.sleep(0.01)
+        physics.carry(load_of(plant, real))
+        with nullcontext() if real else pytest.raises(BlazeError, match=r"dropped 'cube': the arm feels 0\.\d kg"):
+            arm.wait()
+        assert arm.scene.held == (["cube"] if real else [])
 
 
 @pytest.mark.parametrize("width", [0.006, 0.04])

@@ -75,6 +75,12 @@ def loads_between(problem: Problem, jaws: Jaws, position: float) -> list[str]:
     return [name for name in names if jaws.pinched(_alone(problem, name), position, reach=0.0)]
 
 
+def contact_with(problem: Problem, jaws: Jaws, name: str) -> float | None:
+    """The position [rad or m] at which both jaws meet an object of a problem, or None if it is not between them."""
+    gripper = jaws.problem.gripper
+    return jaws.first_contact(_alone(problem, name), gripper.open, gripper.closed)
+
+
 def check_gripping(problem: Problem, gripping: GripAction) -> None:
     """Raise NoPlan unless a planned motion of the fingers is also collision-free in another problem's scene."""
     gripper = gripping.gripper
