@@ -1,5 +1,6 @@
 """The set point of a soft arm, which moves as a mass on a spring would. docs/control.md derives it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from blaze_ros.model.plant import ArmState, Plant
 STEP_LIFETIME = 0.1  # s for which a step lets the arm move
 RESUMING_TIME = 0.25  # s more, for which the arm waits for a late step
 SPEED_RESPONSE = 0.04  # s in which a speed settles at its bound
+IMPACT_SPEED = 0.04  # rad/s against an acceleration, from which that is not limited
 MAX_PROJECTIONS = 6
 MAX_RADIUS = 0.06  # rad of a capsule
 MAX_TRACKING_ROOM = 0.01  # rad of a capsule's radius that are kept for the arm's distance from its set point
@@ -139,8 +141,12 @@ class ImpedanceReference:
         torque = step.torque - step.stiffness @ (position - step.position) - step.damping @ (velocity - step.velocity)
         acceleration = _within_speeds(step, velocity, step.mobility @ (torque + self.felt))
         ratio = float((np.abs(acceleration) / step.acceleration).max())
-        # What the arm runs into may slow it faster than its motors could.
-        return acceleration / ratio if ratio > 1 and acceleration @ velocity >= 0 else acceleration
+        if ratio <= 1:
+            return acceleration
+        # What the arm runs into may slow it faster than its motors could. That sets in gradually, or it would chatter.
+        opposed_speed = -float(acceleration @ velocity) / math.hypot(*acceleration)
+        share = min(max(opposed_speed / IMPACT_SPEED, 0.0), 1.0)
+        return acceleration * (share + (1 - share) / ratio)
 
     def _after(self, step: float, acceleration: Floats) -> Reference:
         position, velocity, _ = self.reference

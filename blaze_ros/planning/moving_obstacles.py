@@ -131,6 +131,8 @@ class _TimedSearch:
         times = np.linspace(max(time - half / 2, problem.start_time), time + half, SWEEP_COPIES).tolist()
         roomy = MovingWorld(problem.robot, problem.scene, problem.settings, [moving], margin=DETOUR_ROOM)
         kept = [one for one in times if not any(roomy.fault_at_rest(q, one) for q in self._first.positions[[0, -1]])]
+        if not kept:
+            return problem
         name = moving.obstacle.name
         swept = Obstacle(name, tuple(solid for one in kept for solid in moving.at(one).solids))
         scene = problem.scene

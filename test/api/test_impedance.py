@@ -96,6 +96,24 @@ def test_a_hostile_stream_touches_only_what_it_names(seed):
     assert not run_stream(seed).unnamed
 
 
+@pytest.mark.slow
+def test_a_hand_that_lands_while_it_slides_does_not_jam():
+    with arm_at((0.5, 0, 0.03), rate=500.0) as arm:
+        with arm.impedance(touch="table", link=HAND, max_force=15, max_speed=0.1) as soft:
+            forces = hold(arm, soft, 1.6, lambda _: down(0.65, 0, -0.15), lambda: arm.world.force("table"))
+        assert 2 < np.linalg.norm(forces, axis=1).max() < 35
+
+
+@pytest.mark.slow
+def test_the_fingers_of_a_chunk_wait_for_a_lagging_arm():
+    with arm_at(ABOVE, "sim", rate=250.0) as arm, arm.impedance(link=HAND) as soft:
+        soft.chunk([0.2, 0.5, 1.2], [down(0.45, 0, 0.09)] * 3, grip=["open", "closed", "closed"])
+        while arm.state.gripper < 0.02:
+            assert not soft.progress.is_done
+            arm.sleep(0.02)
+        assert hand_position(arm)[2] < 0.096
+
+
 def test_the_spare_joint_goes_to_its_posture_and_the_tool_stays():
     with arm_at(ABOVE, "sim", rate=250.0) as arm:
         before = arm.state.joints

@@ -19,6 +19,7 @@ SPACING = 0.01  # s between the samples of a path
 CUTOFF = 16.0  # rad/s, above which a chunk's wiggles are taken for noise
 TAIL = 0.15  # s after the last target, in which the path settles on it
 GRIP_OVERSHOOT = 0.1  # of the fingers' stroke, by which a policy's output may lie beyond it
+GRIP_NOISE = 0.2  # of a chunk's greatest gripper position
 NEIGHBOURS = 31  # samples, in the middle of which a path stays between the least and the greatest
 ROUNDING = 3  # samples; the width of the Gaussian that rounds off what is cut there
 END_WEIGHT = 1e4  # of the last target, against each other sample
@@ -52,6 +53,13 @@ class Chunk:
     def has_poses(self) -> bool:
         """Whether the targets are poses of the tool, rather than joint positions."""
         return self.targets.ndim == 3
+
+    def grip_times(self) -> list[float]:
+        """The times [s] at which the fingers are sent past the middle of their motion, if that is more than noise."""
+        if self.grips is None or np.ptp(self.grips) <= GRIP_NOISE * np.abs(self.grips).max():
+            return []
+        is_beyond = self.grips > (self.grips.min() + self.grips.max()) / 2
+        return list(self.times[1:][np.diff(is_beyond)])
 
 
 def check_length(count: int) -> None:

@@ -28,6 +28,7 @@ AT_END = 0.0002  # m
 LATE_START = 0.1  # s; the way to a first target that is due later begins where the arm is
 SETTLING_TIME = 0.5  # s without progress, after which an arm that is on its path has ended
 BLOCKED_TIME = 2.0  # s without progress, after which any chunk has; it must not go on by surprise
+CATCHING_UP_TIME = 0.3  # s without progress, after which the fingers wait no longer for an arm that presses
 MIN_ADVANCE = 0.005  # s of the chunk's time that count as progress
 DIFFERENCE_TIME = 0.02  # s over which the path's velocity is taken
 
@@ -65,6 +66,7 @@ class ChunkCommand(TargetCommand):
         self.has_poses = chunk.has_poses
         self.progress = ChunkProgress(total=len(chunk.times), is_done=False)
         self.duration = float(chunk.times[-1])
+        self._grip_times = chunk.grip_times()
         self._given = given
         self._now = given
         self._time = 0.0
@@ -154,7 +156,11 @@ class ChunkCommand(TargetCommand):
         on_path = min(max(2 - 2 * self._distance / PATH_TOLERANCE, 0.0), 1.0)
         wanted = max(self._granted, on_path) * self._pace_for_lag()
         self._rate += (wanted - self._rate) * min(elapsed / RESPONSE_TIME, 1.0)
-        self._time += self._rate * elapsed
+        later = self._time + self._rate * elapsed
+        is_catching_up = self._distance > PATH_TOLERANCE and now < self.last_progress_time + CATCHING_UP_TIME
+        grip_time = next((time for time in self._grip_times if time > self._time), math.inf)
+        # Fingers that did not wait for a lagging arm would close in the wrong place.
+        self._time = min(later, max(grip_time - MIN_ADVANCE / 2, self._time)) if is_catching_up else later
 
     def _note_progress(self, path: SmoothPath) -> None:
         times = self.chunk.times

@@ -54,13 +54,16 @@ class ImpedanceStepper:
         world = context.world
         dynamics = LinearizedDynamics.at(world, state.q, state.v)
         spring = control.spring(state, dynamics.mass + np.diag(world.settings.actuators.inertia))
+        top_speed = control.settings.max_speed
         if context.touch_barrier:
             context.touch_barrier.find_surfaces(state.q, control.settings.contact_speed)
+            pull = state.tool.force(state.q, spring.torque + spring.damping @ state.v)
+            top_speed = min(top_speed, context.touch_barrier.top_speed(pull, state.tool.force(state.q, state.external)))
             spring = with_contact_damping(spring, state, context.touch_barrier.normals)
         torque = _within_torque_limits(spring.torque, dynamics, world.limits.torque)
         heading = state.v + LOOKAHEAD * spring.mobility @ (torque + state.external)
         heading /= max(float((np.abs(heading) / world.limits.velocity).max()), 1.0)
-        rates, speeds, status = _speed_bounds(control, state, dynamics, context, heading)
+        rates, speeds, status = _speed_bounds(control, state, dynamics, context, heading, top_speed)
         braking = _braking(dynamics, context)
         rest = step_towards(
             measured, tick, measured.velocity, drive=COASTING, limit_ratio=lambda a: float((np.abs(a) / braking).max())
@@ -137,11 +140,12 @@ def _speed_bounds(
     dynamics: LinearizedDynamics,
     context: CollisionContext,
     heading: Floats,
+    top_speed: float,
 ) -> tuple[Floats, Floats, ServoStatus]:
     """The bounds rates (R, n) · v ≤ speeds (R,) on an arm that is `heading` for a joint velocity, and the status."""
     settings = control.settings
     approach_time = RESPONSE_TIME + context.approach_time / BRAKING_USE * min(settings.max_speed / FULL_SPEED, 1.0)
-    rates, speeds = _top_speeds(state, context, settings.max_speed, heading)
+    rates, speeds = _top_speeds(state, context, top_speed, heading)
     status = ServoStatus()
     barriers: list[Barrier] = [JointLimitBarrier(context.world, state, dynamics)]
     if context.touch_barrier:

@@ -10,6 +10,8 @@ from blaze_ros.model.arrays import Floats
 CONTACT_RANGE = 0.006  # m from a surface, within which the exact shapes set the speed
 SURFACE_ERROR = 0.001  # m from a surface, within which the arm has its contact speed
 LANDING_TIME = 0.2  # s in which the gap to there may close
+LANDED_FORCE = 2.0  # N on a surface, from which the hand may slide on it at any speed
+SLIDING_RATIO = 3.0  # of the speed towards a surface, at which the hand may move along it until then
 KEPT_CONTACTS = 4  # the nearest
 
 
@@ -28,6 +30,7 @@ class TouchBarrier(CollisionBarrier):
         super().__init__(world, surfaces, surfaces)
         self.normals = np.empty((0, 3))
         self._gaps = np.empty(0)
+        self._has_landed = False
 
     def find_surfaces(self, q: Floats, contact_speed: float) -> None:
         """Measure the surfaces near the arm at q (n,), which it is to meet at a `contact_speed` [m/s]."""
@@ -44,3 +47,13 @@ class TouchBarrier(CollisionBarrier):
         """The highest speeds (C,) [m/s] along the `normals`."""
         speeds: Floats = self._contact_speed + (np.abs(self._gaps) - SURFACE_ERROR).clip(min=0.0) / LANDING_TIME
         return speeds
+
+    def top_speed(self, pull: Floats, felt: Floats) -> float:
+        """The tool's highest speed [m/s] under a spring's `pull` (3,) and a force that is `felt` from outside (3,) [N].
+
+        A hand that lands while it slides can jam by its friction, and then stops with a blow. Call it in each period.
+        """
+        is_near = self._gaps < 2 * SURFACE_ERROR
+        self._has_landed = bool(is_near.any() and self._has_landed) or (self.normals @ felt < -LANDED_FORCE).any()
+        is_landing = self.normals @ pull > LANDED_FORCE
+        return np.inf if self._has_landed else SLIDING_RATIO * self.landing_speeds[is_landing].min(initial=np.inf)
