@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.protocols import Reference
@@ -17,7 +19,6 @@ STEP_LIFETIME = 0.1  # s for which a step lets the arm move
 RESUMING_TIME = 0.25  # s more, for which the arm waits for a late step
 SPEED_RESPONSE = 0.04  # s in which a speed settles at its bound
 IMPACT_SPEED = 0.04  # rad/s against an acceleration, from which that is not limited
-MAX_PROJECTIONS = 6
 MAX_RADIUS = 0.06  # rad of a capsule
 MAX_TRACKING_ROOM = 0.01  # rad of a capsule's radius that are kept for the arm's distance from its set point
 
@@ -139,14 +140,9 @@ class ImpedanceReference:
         step = self._step
         position, velocity, _ = self.reference
         torque = step.torque - step.stiffness @ (position - step.position) - step.damping @ (velocity - step.velocity)
-        acceleration = _within_speeds(step, velocity, step.mobility @ (torque + self.felt))
-        ratio = float((np.abs(acceleration) / step.acceleration).max())
-        if ratio <= 1:
-            return acceleration
-        # What the arm runs into may slow it faster than its motors could. That sets in gradually, or it would chatter.
-        opposed_speed = -float(acceleration @ velocity) / math.hypot(*acceleration)
-        share = min(max(opposed_speed / IMPACT_SPEED, 0.0), 1.0)
-        return acceleration * (share + (1 - share) / ratio)
+        # Limited first too: a huge acceleration would meet bounds that are far off, and another one in each cycle.
+        wanted = _limited(step, velocity, step.mobility @ (torque + self.felt))
+        return _limited(step, velocity, _within_speeds(step, velocity, wanted))
 
     def _after(self, step: float, acceleration: Floats) -> Reference:
         position, velocity, _ = self.reference
@@ -185,14 +181,29 @@ def _has_room(step: ImpedanceStep, points: Floats) -> bool:
     return bool(step.capsule.distances(points).max() <= radius - min(radius / 2, MAX_TRACKING_ROOM))
 
 
+def _limited(step: ImpedanceStep, velocity: Floats, acceleration: Floats) -> Floats:
+    """An acceleration (n,) within the step's limits. What the arm runs into may slow it faster than its motors."""
+    ratio = float((np.abs(acceleration) / step.acceleration).max())
+    if ratio <= 1:
+        return acceleration
+    opposed_speed = -float(acceleration @ velocity) / math.hypot(*acceleration)
+    share = min(max(opposed_speed / IMPACT_SPEED, 0.0), 1.0)  # a sudden change would chatter
+    return acceleration * (share + (1 - share) / ratio)
+
+
 def _within_speeds(step: ImpedanceStep, velocity: Floats, acceleration: Floats) -> Floats:
     """An acceleration (n,) that breaks no bound on the speed. Each bound pushes back as a wall without friction."""
-    allowed = (step.closing_speeds - step.closing_rates @ velocity) / SPEED_RESPONSE
-    for _ in range(MAX_PROJECTIONS):
-        excess = step.closing_rates @ acceleration - allowed
-        worst = excess.argmax()
-        if excess[worst] <= 1e-6:
-            break
-        response = step.mobility @ step.closing_rates[worst]
-        acceleration = acceleration - response * excess[worst] / max(response @ step.closing_rates[worst], 1e-12)
-    return acceleration
+    excess = step.closing_rates @ acceleration - (step.closing_speeds - step.closing_rates @ velocity) / SPEED_RESPONSE
+    if excess.max() <= 1e-6:
+        return acceleration
+    # The least change is a least-distance problem, which Lawson and Hanson turn into non-negative least squares.
+    is_free = step.mobility.diagonal() > 0
+    root = np.linalg.cholesky(step.mobility + np.diag(~is_free)) * is_free
+    rows = np.vstack([-(step.closing_rates @ root).T, excess])
+    target = np.eye(len(rows))[-1]
+    with suppress(RuntimeError):  # its iterations ran out
+        residual = rows @ nnls(rows, target)[0] - target
+        if residual[-1] < -1e-9:
+            changed: Floats = acceleration - root @ residual[:-1] / residual[-1]
+            return changed
+    return -velocity / SPEED_RESPONSE  # no motion keeps all of the bounds

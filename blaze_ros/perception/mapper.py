@@ -35,6 +35,7 @@ ROOM_FOR_LOADS = 0.5  # m that the map reaches beyond the bare robot
 MANY_OUTLIERS = 100  # cells
 SAME_VIEWPOINT = 0.01  # m
 DRIFT = 0.1  # m that a mobile base may drive before the grid follows
+FRAME_AGES = (0.0, 0.04, 0.08, 0.12)  # s that a frame may have, for the objects that move in it
 
 logger = logging.getLogger("blaze_ros")
 
@@ -72,11 +73,11 @@ class ArmCamera(NamedTuple):
 
 
 class _EnteredFrame(NamedTuple):
-    """A frame with the kinds that its points had, the robot then, and the objects that have been picked up since."""
+    """A frame with the kinds that its points had, the robot then, and what moved then or was picked up since."""
 
     frame: CloudFrame
     arm: PlacedRobot
-    picked: tuple[Obstacle, ...] = ()
+    moved: tuple[Obstacle, ...] = ()
 
 
 class Mapper:
@@ -137,8 +138,9 @@ class Mapper:
         self.grid.base_from_map = present if frame.base_from_map is None else frame.base_from_map
         try:
             self._follow_arm(arm, frame.link)
-            views = self._enter(frame, arm, self._objects, clears=True)
-            self._last = _EnteredFrame(frame, arm)
+            moving = _just_swept(state)
+            views = self._enter(frame, arm, self._objects + moving, clears=True)
+            self._last = _EnteredFrame(frame, arm, moving)
         finally:
             self._place_base(present)
         self.has_frames = True
@@ -227,7 +229,7 @@ class Mapper:
         picked = tuple(one for one in gone if one.name in state.held)
         has_given_back = bool(gone) and self._known.take_back(robot, objects, picked)
         if self._last:
-            self._last = self._last._replace(picked=self._last.picked + picked)
+            self._last = self._last._replace(moved=self._last.moved + picked)
         added = [one for one in objects if id(one) not in earlier]
         fitted = tuple(one for one in added if state.objects[one.name].is_fitted)
         described = tuple(one for one in added if not state.objects[one.name].is_fitted)
@@ -250,8 +252,8 @@ class Mapper:
 
     def _enter_last_again(self) -> None:
         if self._last:
-            frame, arm, picked = self._last
-            self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, self._objects + picked, clears=False)
+            frame, arm, moved = self._last
+            self._enter(frame._replace(kinds=np.array(frame.kinds)), arm, self._objects + moved, clears=False)
 
     def _follow_arm(self, arm: PlacedRobot, link: str | None) -> None:
         """Keep the grid round the arm's mount, and give the arm its own room if all space is watched."""
@@ -358,3 +360,13 @@ class Mapper:
             return "all space that no camera has seen" if self.has_frames else ""
         names = [f"the region '{name}'" for name in state.open_regions]
         return " and ".join(names + ["the regions that were cleared"] * self._has_freed_region)
+
+
+def _just_swept(state: PlanningScene) -> tuple[Obstacle, ...]:
+    """The moving objects wherever a new frame may show them. Their own motion covers them, and cells would lag."""
+    now = state.now()
+    swept = []
+    for one in state.objects.moving():
+        places = {id(place): place for place in (one.at(now - age) for age in FRAME_AGES)}.values()
+        swept.append(Obstacle(one.obstacle.name, tuple(solid for place in places for solid in place.solids)))
+    return tuple(swept)

@@ -91,9 +91,10 @@ def test_the_capsule_alone_keeps_the_arm_clear(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [406, 2])  # the first takes a can into the hollow of the wrist
+@pytest.mark.parametrize("seed", [406, 338])  # into the hollow of the wrist, and against a dozen bounds at once
 def test_a_hostile_stream_touches_only_what_it_names(seed):
-    assert not run_stream(seed).unnamed
+    report = run_stream(seed)
+    assert (report.unnamed, report.ending) == (set(), "")
 
 
 @pytest.mark.slow

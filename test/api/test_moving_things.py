@@ -6,6 +6,7 @@ from support import encounters
 from support.belt import pick_off_belt
 from support.gen3 import A, B, D, tool_position
 from support.moving_scenes import Mover, least_gap
+from support.soft_tasks import arm_at, joints_at
 
 from blaze_ros import Arm, BlazeError
 
@@ -121,6 +122,20 @@ def test_a_track_that_falls_silent_grows_until_the_arm_gives_up(arm):
     with pytest.raises(BlazeError, match="'walker', which is near or no longer tracked"):
         arm.move(B)
     assert A[0] + 0.05 < arm.state.joints[0] < B[0] - 0.05
+
+
+def test_a_camera_does_not_map_what_is_known_to_move():
+    pytest.importorskip("mujoco")
+    with arm_at((0.45, 0, 0.4), rate=250.0) as arm:
+        for place in (arm.world, arm.scene):
+            place.add("ball", (0.45, -0.06, 0.1), sphere=0.06, velocity=(0, 0.3, 0))
+        arm.sleep(0.2)
+        frame = arm.world.camera(size=(160, 90))
+        arm.sleep(0.05)
+        arm.scene.map.add_depth(*frame[:4])
+        assert frame.depth[frame.depth > 0.3].min() < frame.depth.max() - 0.1
+        arm.scene.remove("ball")
+        assert arm.planner.check(joints_at((0.45, 0, 0.13)))
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.extended)])
