@@ -9,19 +9,16 @@ from blaze_ros.execution.free_moves import FreeTaskMotion, with_free_moves_apart
 from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT, waited_in_vain
 from blaze_ros.execution.motion_sources import COVERED
-from blaze_ros.execution.task_validation import TaskMotion, check_in_place, of_step, validate_task
+from blaze_ros.execution.task_validation import TaskMotion, of_step, validate_task
 from blaze_ros.execution.touchdown import has_touched_down, is_contact
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.gripper_choice import is_in_other_hand
-from blaze_ros.model.scene.objects import HeldObject
-from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
 from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import REASONS
 from blaze_ros.planning.tasks.actions import (
     AttachAction,
-    DetachAction,
     GripAction,
     MoveAction,
     TaskAction,
@@ -30,12 +27,12 @@ from blaze_ros.planning.tasks.actions import (
 )
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Attach, begins_freely
-from blaze_ros.runtime.empty_grips import EmptyGrip
 from blaze_ros.runtime.execution_manager import ExecutionManager
 from blaze_ros.runtime.gate import RequestHandle, Resource
 from blaze_ros.runtime.grip_executor import MAX_GRASP_ERROR, GripExecutor, GripResult
 from blaze_ros.runtime.lift_check import LiftCheck, can_weigh
 from blaze_ros.runtime.replanning import NO_REPLANNING, Replanning
+from blaze_ros.runtime.task_objects import TaskObjects
 
 logger = logging.getLogger("blaze_ros")
 
@@ -67,7 +64,7 @@ class TaskExecutor:
         self.grips: list[GripResult] = []
         self._gripped: dict[str, tuple[Gripper, float]] = {}  # by joint, with where the task has left it [rad or m]
         self._lift: tuple[Gripper, LiftCheck] | None = None  # of a pick whose object has yet to be lifted
-        self._attached_early: list[AttachAction] = []  # whose grip comes after them
+        self._objects = TaskObjects(manager, request, self._problem)
 
     async def check(self, planned: TaskResult) -> None:
         """Raise Refusal unless a planned task is still safe from where the arm rests. Nothing moves."""
@@ -154,7 +151,7 @@ class TaskExecutor:
         for number, action in enumerate(actions):
             try:
                 await request.wait_for_scene(self._scene)
-                self._check_next_object(actions[number:])
+                self._objects.check_next(actions[number:])
                 await self._carry_out(action, actions[number + 1 :])
                 self._check_fingers_stayed()
             except Refusal as refusal:
@@ -184,13 +181,6 @@ class TaskExecutor:
     def _validate(self, q: Floats, actions: Sequence[TaskAction]) -> None:
         validate_task(self._problem(q), actions, self._request, self._scene.newest.state.masses, label=self._label)
 
-    def _check_next_object(self, actions: Sequence[TaskAction]) -> None:
-        """Raise Refusal if the hand is on its way to an object that is no longer as it was planned for."""
-        handling = next((action for action in actions if isinstance(action, AttachAction | DetachAction)), None)
-        if isinstance(handling, AttachAction):
-            state = self._scene.newest.state
-            check_in_place(state.scene(), handling, state.masses)
-
     def _check_fingers_stayed(self) -> None:
         """Raise Refusal if another client's command has moved the fingers from where the task has put them."""
         for gripper, position in self._gripped.values():
@@ -205,52 +195,12 @@ class TaskExecutor:
             await self._move_and_weigh(action, later)
         elif isinstance(action, GripAction):
             await self._grip(action, next((one for one in later if not isinstance(one, WaitAction)), None))
-            await self._check_attached_early()
+            await self._objects.check_attached_early()
         elif isinstance(action, WaitAction):
             end = manager.executor.clock.now() + action.seconds
             await self._request.until(lambda: manager.executor.clock.now() >= end)
         else:
-            if isinstance(action, AttachAction) and isinstance(action.attach, Attach):
-                following = next((one for one in later if not isinstance(one, WaitAction | AttachAction)), None)
-                if (
-                    isinstance(following, GripAction)
-                    and following.contact is not None
-                    and action.name in following.touched
-                ):
-                    self._attached_early.append(action)
-                elif miss := await self._miss(action):
-                    raise miss
-            await self._handle_object(action)
-
-    async def _handle_object(self, action: AttachAction | DetachAction) -> None:
-        executor = self._manager.executor
-        done = self._scene.submit(partial(self._with_object_handled, action))
-        done.add_done_callback(executor.wake)
-        await executor.until(done.done)
-        done.result()
-
-    async def _miss(self, taking: AttachAction) -> Refusal | None:
-        """The failure of an `attach` step whose object the fingers have closed on in vain. They then open again."""
-        manager = self._manager
-
-        def is_missed_by(grip: EmptyGrip) -> bool:
-            return grip.has_missed(self._problem(taking.q), taking)
-
-        for grip in list(manager.load.empty_grips.values()):
-            if await manager.executor.compute(is_missed_by, grip, cancel=self._request):
-                await GripExecutor(manager, self._request, grip.action).open_again(grip.start)
-                closed = f"they have closed to {grip.end:.3f} {grip.action.gripper.unit}"
-                return Refusal(Reason.CONTROL_FAILED, f"the fingers do not hold '{taking.name}': {closed}")
-        return None
-
-    async def _check_attached_early(self) -> None:
-        """Detach the objects that were attached ahead of a grip, and raise Refusal, if that grip has missed one."""
-        attached, self._attached_early = self._attached_early, []
-        for taking in attached:
-            if miss := await self._miss(taking):
-                for one in attached:
-                    await self._handle_object(DetachAction(one.steps, one.q, one.name))
-                raise miss
+            await self._objects.handle(action, later)
 
     async def _move_and_weigh(self, motion: MoveAction, later: Sequence[TaskAction]) -> None:
         """The first motion after a pick must lift the object's weight."""
@@ -281,20 +231,6 @@ class TaskExecutor:
             ):
                 raise
             logger.info("The load has met its support a little early, and is let go of there")
-
-    def _with_object_handled(self, action: AttachAction | DetachAction, before: PlanningScene) -> PlanningScene:
-        state = before.copy()
-        locate = link_locator(self._scene.snapshot().robot.urdf, action.q)
-        if isinstance(action, AttachAction):
-            hold = action.attach
-            body = state.seen_from(hold.name, hold.link, locate)
-            state.attach(
-                HeldObject(body, hold.link, hold.touch_links, is_mass_stated=hold.is_mass_stated).with_mass(hold.mass)
-            )
-        else:
-            state.detach(action.name, locate)
-        state.scene()  # raises for what cannot be carried
-        return state
 
     async def _grip(self, gripping: GripAction, following: TaskAction | None) -> None:
         """A grip before an `attach` step is a grasp, whichever position it names."""
