@@ -54,6 +54,7 @@ class TouchBarrier(CollisionBarrier):
         A hand that lands while it slides can jam by its friction, and then stops with a blow. Call it in each period.
         """
         is_near = self._gaps < 2 * SURFACE_ERROR
-        self._has_landed = bool(is_near.any() and self._has_landed) or (self.normals @ felt < -LANDED_FORCE).any()
+        is_pressing = (self.normals @ felt < -LANDED_FORCE).any()
+        self._has_landed = bool(is_pressing or (self._has_landed and is_near.any()))
         is_landing = self.normals @ pull > LANDED_FORCE
         return np.inf if self._has_landed else SLIDING_RATIO * self.landing_speeds[is_landing].min(initial=np.inf)
