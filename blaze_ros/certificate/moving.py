@@ -10,12 +10,12 @@ from blaze_ros.certificate.certificate import Measures
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.kernels.moving import (
     CLEAR,
-    DISTANCE,
     MIN_SLACK,
     OBSTACLE,
     MovingGeometry,
     TimedSpline,
     first_clear_start,
+    nearest_test,
 )
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
@@ -31,7 +31,6 @@ MAX_DELAY = 30.0  # s that a motion waits for its way to be clear
 ROOM = 0.012  # m of slack that a wait aims for, so that a small change of the prediction does not undo it
 FAR = 1000.0  # m
 MEASURED_RANGE = 10.0  # m within which the distance to a moving obstacle is measured
-RESOLUTION = 0.001  # m, to which that distance is measured
 
 
 class MovingWorld:
@@ -82,29 +81,15 @@ class MovingWorld:
     def counted_in(self, measures: Measures, trajectory: Trajectory, start: float) -> Measures:
         """A trajectory's `measures`, whose clearance counts the obstacles too, if it begins at a `start` [s].
 
-        It is the greatest distance that can be proved, by bisection, for an arm and obstacles that are on time.
+        It is the least distance that is measured for an arm and obstacles that are on time.
         """
         spline = self._spline(trajectory)
         spline = spline._replace(errors=np.zeros_like(spline.errors), lag=0.0)
         data = self._placement.data
         placement = self._placement._replace(data=data._replace(clearances=np.zeros_like(data.clearances)))
         moving = self._moving._replace(figures=self._moving.figures.copy())
-
-        def pair_within(distance: float) -> tuple[str, str] | None:
-            moving.figures[:, DISTANCE] = distance
-            index, test, _ = first_clear_start(placement, moving, spline, np.array([float(start)]))
-            return self._names(test) if index == CLEAR else None
-
-        low, high = 0.0, min(measures.clearance, MEASURED_RANGE)
-        if not (nearest := pair_within(high)):
-            return measures
-        while high - low > RESOLUTION:
-            middle = (low + high) / 2
-            if pair := pair_within(middle):
-                high, nearest = middle, pair
-            else:
-                low = middle
-        return replace(measures, clearance=low, nearest=nearest)
+        test, least = nearest_test(placement, moving, spline, float(start), min(measures.clearance, MEASURED_RANGE))
+        return measures if test == CLEAR else replace(measures, clearance=least, nearest=self._names(test))
 
     def fault_at_rest(self, q: Floats, start: float, seconds: float = 0.0) -> Fault | None:
         """The first conflict of an arm that rests at q (n,) for some `seconds` from a `start` [s], or None."""

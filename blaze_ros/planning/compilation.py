@@ -2,7 +2,7 @@
 
 from blaze_ros.aghf.kernels.lagrangian import add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty
-from blaze_ros.certificate.kernels.moving import first_clear_start
+from blaze_ros.certificate.kernels.moving import first_clear_start, nearest_test
 from blaze_ros.certificate.kernels.series import bound_link_motion
 from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.collision.kernels.near_parts import list_near_parts
@@ -38,7 +38,7 @@ def kernels_for(problem: MotionProblem) -> list[Kernel]:
     if not problem.scene.obstacles:
         unneeded += [search_path]
     if not problem.scene.moving:
-        unneeded += [first_clear_start]
+        unneeded += [first_clear_start, nearest_test]
     if all(goal.target is None for goal in (*problem.goals, *problem.via)):
         unneeded += [rate_postures, solve_ik, spread_guesses]
     if not problem.constraints:

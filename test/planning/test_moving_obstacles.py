@@ -41,7 +41,7 @@ def test_the_reported_clearance_counts_what_moves():
     gap = gap_along([FALLING], result.trajectory, stride=2)
     for measures in (result.measures, planner.certify(result.trajectory).measures):
         assert measures.nearest[1] == "ball"
-        assert gap - 0.01 < measures.clearance <= gap
+        assert measures.clearance == pytest.approx(gap, abs=0.002)
 
 
 def test_the_certificate_agrees_with_coal_at_every_time_of_passing():

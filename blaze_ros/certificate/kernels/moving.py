@@ -24,6 +24,7 @@ from blaze_ros.model.arrays import Floats
 MIN_SLACK = 0.0005  # m beyond what a pair must keep
 EXACT_RANGE = 0.04  # m of slack by a body's bounding sphere, within which its shape is measured
 MIN_SWEEP_SHARE = 0.03  # of an obstacle's travel within the lag; less slack than that takes too long to prove
+SAMPLING = 0.4  # of the least slack so far, by which a pair may close between two samples of a measurement
 FAR = 100.0  # m
 CLEAR = -1
 PAIR, SOLID, OBSTACLE = range(3)  # the columns of a test
@@ -168,6 +169,14 @@ def _place_arm(placement: PlacedGeometry, spline: TimedSpline, piece: int, elaps
 
 
 @routine
+def _closing_speed(moving: MovingGeometry, spline: TimedSpline, test: int, piece: int) -> float:
+    """The highest speed [m/s] at which a test's slack can shrink within a piece. It is above 0."""
+    obstacle = moving.tests[test, OBSTACLE]
+    by_arm = inner(spline.peak_speeds[piece], spline.lever_arms[moving.tests[test, PAIR]])
+    return float(by_arm + moving.figures[obstacle, SPEED] + moving.figures[obstacle, GROWTH] + 1e-9)
+
+
+@routine
 def _prove_piece(
     placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, piece: int, start: float, scratch: Scratch
 ) -> Conflict:
@@ -177,10 +186,8 @@ def _prove_piece(
     wider = max(spline.errors[piece] - spline.errors[max(piece - 1, 0)], 0.0)
     for test in range(len(slacks)):
         pair = moving.tests[test, PAIR]
-        obstacle = moving.tests[test, OBSTACLE]
         slacks[test] -= wider * spline.leverage[pair]
-        closing[test] = inner(spline.peak_speeds[piece], spline.lever_arms[pair]) + 1e-9
-        closing[test] += moving.figures[obstacle, SPEED] + moving.figures[obstacle, GROWTH]
+        closing[test] = _closing_speed(moving, spline, test, piece)
     elapsed = 0.0
     is_last = False
     while not is_last:
@@ -236,3 +243,30 @@ def first_clear_start(
         if failed == CLEAR:
             return index, test, time
     return CLEAR, test, time
+
+
+@kernel
+def nearest_test(
+    placement: PlacedGeometry, moving: MovingGeometry, spline: TimedSpline, start: float, within: float
+) -> tuple[int, float]:
+    """The test with the least slack [m] that is measured along a spline from a `start` [s], if any is `within` some.
+
+    It is a measurement, and proves nothing. It overwrites the obstacles' further distances.
+    """
+    positions = np.empty(spline.peak_speeds.shape[1])
+    slacks = np.zeros(len(moving.tests))
+    nearest = CLEAR
+    for piece in range(len(spline.quintics)):
+        length = spline.times[piece + 1] - spline.times[piece]
+        for test in range(len(slacks)):
+            closing = _closing_speed(moving, spline, test, piece)
+            elapsed = slacks[test] / closing
+            while elapsed < length:
+                _place_arm(placement, spline, piece, elapsed, positions)
+                moving.figures[moving.tests[test, OBSTACLE], DISTANCE] = within  # so that its shape is measured
+                slack = within + _slack(placement, moving, spline, test, piece, start + spline.times[piece] + elapsed)
+                if slack < within:
+                    nearest, within = test, slack
+                elapsed += max(slack - (1 - SAMPLING) * within, MIN_SLACK) / closing
+            slacks[test] = (elapsed - length) * closing
+    return nearest, within
