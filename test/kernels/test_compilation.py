@@ -82,11 +82,11 @@ def test_a_search_that_had_to_wait_for_the_compiler_is_made_again(monkeypatch):
     compiled = []
     search = planner.search
 
-    def compiling_search(problem):
+    def compiling_search(problem, *options):
         if problem is asked and not compiled:
             compiled.append("a kernel")
             return "timed out"
-        return search(problem)
+        return search(problem, *options)
 
     asked = make_problem()
     monkeypatch.setattr(planner, "search", compiling_search)

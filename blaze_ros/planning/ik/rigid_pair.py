@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from blaze_ros.dynamics.links import Link
 from blaze_ros.dynamics.mechanism import kinematic_tree_of
@@ -70,6 +69,8 @@ class RigidPair(LinkConstraint):
     def _errors(self, q: Floats) -> Floats:
         """(K, 2, 3): the offset [m] and the rotation vector [rad] from the first tool to the second."""
         first, second = self._links
+        from scipy.spatial.transform import Rotation  # it is slow to load, and few problems need it
+
         turns = Rotation.from_matrix(second.rotations(q) @ first.rotations(q).swapaxes(1, 2)).as_rotvec()
         return np.stack([second.positions(q) - first.positions(q), turns], axis=1)
 
