@@ -14,6 +14,7 @@ def test_a_loose_box_is_moved_by_friction_and_its_loss_is_noticed(mishap):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_a_load_that_meets_something_well_before_its_place_is_a_contact():
     case = case_of(0)
     with cell(case) as arm:

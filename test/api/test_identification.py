@@ -67,6 +67,7 @@ def test_the_load_the_offsets_and_the_actuators_are_found(seed, tmp_path, caplog
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_an_arm_that_is_boxed_in_is_not_moved():
     with stepped_arm(start=D.tolist()) as (arm, _):
         arm.scene.add("table", (0.65, 0, 0.33), box=(0.4, 0.4, 0.1))

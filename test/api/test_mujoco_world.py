@@ -64,6 +64,7 @@ def test_the_fingers_stall_on_an_object_with_their_force(percent, newtons):
         assert abs(arm.world.force("bar", by=PAD) @ arm.state.pose[:3, 0]) == pytest.approx(newtons, rel=0.1)
 
 
+@pytest.mark.extended
 def test_a_pick_fails_if_the_world_lacks_the_object():
     with simulated() as arm:
         grasp = lay_table(arm, arm.scene)
@@ -75,6 +76,7 @@ def test_a_pick_fails_if_the_world_lacks_the_object():
         assert not arm.state.fault
 
 
+@pytest.mark.extended
 def test_without_a_world_the_scenes_object_is_picked_and_placed():
     with simulated() as arm:
         grasp = lay_table(arm, arm.scene, mass=0.5)
@@ -115,6 +117,7 @@ def test_a_push_is_felt_and_the_arms_own_servo_holds_it_after_a_fault():
     assert states[-1].torque[1] == pytest.approx(holding.torques[1], abs=0.3)
 
 
+@pytest.mark.extended
 def test_things_move_ride_and_fall_and_keep_their_state_when_another_comes():
     with simulated("gen3", rate=250) as arm:
         world = arm.world

@@ -172,6 +172,7 @@ def test_a_guarded_move_reports_the_pose_and_the_force_and_is_no_fault():
         arm.move(D)
 
 
+@pytest.mark.extended
 def test_a_guarded_move_that_meets_nothing_goes_its_distance_and_touches_only_what_it_is_told_to():
     with stepped_arm(start=D.tolist(), actuators=True) as (arm, _):
         arm.scene.add("table", **TABLE)

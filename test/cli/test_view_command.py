@@ -51,6 +51,7 @@ def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged
 
 
 @pytest.mark.browser
+@pytest.mark.extended
 def test_a_box_takes_what_is_typed_key_by_key_and_saving_again_keeps_the_first_file(tmp_path):
     def assert_goal(place):
         browser.row(page, "goal").filter(has_text=f"at {place} m").wait_for()

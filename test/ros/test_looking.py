@@ -90,6 +90,7 @@ def test_a_stop_ends_the_looks(shell):
 
 
 @pytest.mark.slow
+@pytest.mark.extended
 def test_after_a_scan_the_arm_is_back_and_seldom_needs_a_look():
     with filming(python_user, "wrist", TABLE, CRATE) as (user, judge):
         assert re.fullmatch(r"\d+ looks have shown [5-9]\d% of .*", user._arm.scan())

@@ -119,6 +119,7 @@ def test_a_heavy_load_on_a_level_wrist_is_taken_without_a_kick_and_can_be_moved_
         assert np.abs([state.error.positions for state in tracking]).max() < 0.005
 
 
+@pytest.mark.extended
 def test_pausing_the_world_pauses_the_motion_without_a_fault(installation):
     def pause_world(paused):
         """The clock waits meanwhile, and so does the world."""

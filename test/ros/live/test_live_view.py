@@ -27,6 +27,7 @@ def system(namespace, *options):
             up.send_signal(signal.SIGINT)
 
 
+@pytest.mark.extended
 def test_a_preview_goes_with_its_scene_and_its_planner_a_real_arm_needs_a_yes_and_a_hangup_stops_it(tmp_path):
     def preview(y):
         browser.type_in(page.locator("input[inputmode=decimal]").nth(1), "Enter", text=y)

@@ -66,6 +66,7 @@ def test_a_planner_that_is_told_to_end_stops_its_motion_first():
         assert user.position()[0] < 0
 
 
+@pytest.mark.extended
 def test_19000_boxes_in_one_message_stop_the_arm_short_of_their_wall():
     boxes = many_boxes()
     with running_system() as user:

@@ -16,6 +16,7 @@ from blaze_ros.parameters.system import describe
 pytestmark = pytest.mark.realtime
 
 
+@pytest.mark.extended
 def test_a_second_system_is_refused_and_so_is_the_younger_of_two_machines():
     with running_system() as user:
         with (
